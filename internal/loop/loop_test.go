@@ -1,0 +1,61 @@
+package loop
+
+import (
+	"log/slog"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func run(t *testing.T, want []string, body func(l *Loop, note func(string) func())) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		l := New(slog.New(slog.DiscardHandler), 8)
+		var got []string
+		body(l, func(s string) func() { return func() { got = append(got, s) } })
+		time.Sleep(time.Hour)
+		l.Stop()
+		<-l.Done()
+		if !slices.Equal(got, want) {
+			t.Errorf("events ran as %v, want %v", got, want)
+		}
+		if l.Post(func() {}) || l.Do(func() {}) {
+			t.Error("a stopped loop took an event")
+		}
+	})
+}
+
+func TestLaterRunsBeforePostedEvents(t *testing.T) {
+	run(t, []string{"first", "later", "posted"}, func(l *Loop, note func(string) func()) {
+		l.Do(func() {
+			l.Post(note("posted"))
+			l.Later(note("later"))
+			note("first")()
+		})
+	})
+}
+
+func TestCancelStopsATimerThatHasAlreadyFired(t *testing.T) {
+	run(t, []string{"kept"}, func(l *Loop, note func(string) func()) {
+		l.Do(func() {
+			var stopped Timer
+			stopped.Start(l.After, time.Second, note("stopped"))
+			l.After(time.Second, note("kept"))
+			time.Sleep(2 * time.Second)
+			stopped.Stop()
+		})
+	})
+}
+
+func TestPanicRunsOnlyItsOwnCleanUp(t *testing.T) {
+	run(t, []string{"guilty", "next"}, func(l *Loop, note func(string) func()) {
+		l.Do(func() { l.OnPanic(note("innocent")) })
+		l.Do(func() { panic("nobody's") })
+		l.Do(func() {
+			l.OnPanic(note("guilty"))
+			panic("ours")
+		})
+		l.Do(note("next"))
+	})
+}

@@ -1,0 +1,181 @@
+// Package memnet is a network in memory, for tests. Fake time stands still on
+// a real socket, and runs on these.
+package memnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+)
+
+const (
+	queueLength   = 4096
+	firstFreePort = 40000
+)
+
+// A Network connects the sockets made from it. The zero Network is ready.
+type Network struct {
+	mu        sync.Mutex
+	sockets   map[netip.AddrPort]*packetConn
+	listeners map[netip.AddrPort]*listener
+	filter    func(from, to netip.AddrPort, data []byte) bool
+	ports     uint16
+}
+
+// Filter has deliver see every datagram; those for which it returns false are lost.
+func (n *Network) Filter(deliver func(from, to netip.AddrPort, data []byte) bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.filter = deliver
+}
+
+// ListenPacket opens a datagram socket. Port 0 picks a free one.
+func (n *Network) ListenPacket(addr netip.AddrPort) (net.PacketConn, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for addr.Port() == 0 {
+		n.ports = (n.ports + 2) % 20000
+		if free := netip.AddrPortFrom(addr.Addr(), firstFreePort+n.ports); n.sockets[free] == nil {
+			addr = free
+		}
+	}
+	if n.sockets[addr] != nil {
+		return nil, fmt.Errorf("memnet: %s is in use", addr)
+	}
+	if n.sockets == nil {
+		n.sockets = map[netip.AddrPort]*packetConn{}
+	}
+	c := &packetConn{network: n, addr: addr, queue: make(chan datagram, queueLength), closed: make(chan struct{})}
+	n.sockets[addr] = c
+	return c, nil
+}
+
+type datagram struct {
+	from netip.AddrPort
+	data []byte
+}
+
+type packetConn struct {
+	net.PacketConn // nil: nothing here sets deadlines
+	network        *Network
+	addr           netip.AddrPort
+	queue          chan datagram
+	closed         chan struct{}
+}
+
+func (c *packetConn) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(c.addr) }
+
+func (c *packetConn) ReadFrom(p []byte) (int, net.Addr, error) {
+	select {
+	case d := <-c.queue:
+		return copy(p, d.data), net.UDPAddrFromAddrPort(d.from), nil
+	case <-c.closed:
+		return 0, nil, net.ErrClosed
+	}
+}
+
+func (c *packetConn) WriteTo(p []byte, addr net.Addr) (int, error) {
+	to, err := netip.ParseAddrPort(addr.String())
+	if err != nil {
+		return 0, err
+	}
+	c.network.mu.Lock()
+	peer, deliver := c.network.sockets[to], c.network.filter
+	c.network.mu.Unlock()
+	if (deliver == nil || deliver(c.addr, to, p)) && peer != nil {
+		select {
+		case peer.queue <- datagram{c.addr, slices.Clone(p)}:
+		default:
+		}
+	}
+	return len(p), nil
+}
+
+func (c *packetConn) Close() error {
+	c.network.mu.Lock()
+	defer c.network.mu.Unlock()
+	if c.network.sockets[c.addr] == c {
+		delete(c.network.sockets, c.addr)
+		close(c.closed)
+	}
+	return nil
+}
+
+// Listen opens a stream listener.
+func (n *Network) Listen(addr netip.AddrPort) (net.Listener, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.listeners[addr] != nil {
+		return nil, fmt.Errorf("memnet: %s is in use", addr)
+	}
+	if n.listeners == nil {
+		n.listeners = map[netip.AddrPort]*listener{}
+	}
+	l := &listener{network: n, addr: addr, queue: make(chan net.Conn), closed: make(chan struct{})}
+	n.listeners[addr] = l
+	return l, nil
+}
+
+// Dial connects to a listener, from the listener's own IP address.
+func (n *Network) Dial(ctx context.Context, addr string) (net.Conn, error) {
+	to, err := netip.ParseAddrPort(addr)
+	if err != nil {
+		return nil, err
+	}
+	n.mu.Lock()
+	l := n.listeners[to]
+	n.mu.Unlock()
+	if l == nil {
+		return nil, errors.New("memnet: connection refused")
+	}
+	from := netip.AddrPortFrom(to.Addr(), firstFreePort)
+	near, far := net.Pipe()
+	select {
+	case l.queue <- stream{far, to, from}:
+		return stream{near, from, to}, nil
+	case <-l.closed:
+		return nil, net.ErrClosed
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+type stream struct {
+	net.Conn
+	local, remote netip.AddrPort
+}
+
+func (s stream) LocalAddr() net.Addr  { return net.TCPAddrFromAddrPort(s.local) }
+func (s stream) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(s.remote) }
+
+type listener struct {
+	network *Network
+	addr    netip.AddrPort
+	queue   chan net.Conn
+	closed  chan struct{}
+}
+
+func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.addr) }
+
+func (l *listener) Accept() (net.Conn, error) {
+	select {
+	case c := <-l.queue:
+		return c, nil
+	case <-l.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *listener) Close() error {
+	l.network.mu.Lock()
+	defer l.network.mu.Unlock()
+	if l.network.listeners[l.addr] == l {
+		delete(l.network.listeners, l.addr)
+		close(l.closed)
+	}
+	return nil
+}

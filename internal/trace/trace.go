@@ -1,0 +1,112 @@
+// Package trace is the one tap to which every transport reports the signalling
+// that it sends and receives.
+package trace
+
+import (
+	"net/netip"
+	"regexp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// A Protocol is the outermost protocol of a traced message.
+type Protocol string
+
+// The protocols that are traced.
+const (
+	SIP  Protocol = "sip"
+	NCS  Protocol = "ncs"
+	M3UA Protocol = "m3ua"
+)
+
+// A Record is one message as it was on the wire.
+type Record struct {
+	Time     time.Time      `json:"time"`
+	Protocol Protocol       `json:"protocol"`
+	Sent     bool           `json:"sent"`
+	Local    netip.AddrPort `json:"local"`
+	Remote   netip.AddrPort `json:"remote"`
+	Data     []byte         `json:"data"`
+}
+
+// backlog is how far a reader may fall behind before it is cut off.
+const backlog = 4096
+
+// secrets matches the values that would let a reader decrypt media or guess a password.
+var secrets = regexp.MustCompile(`(?i)(?:X-pc-secret:|inline:|\bresponse\s*=\s*")([^"\r\n]+)`)
+
+// A Tap hands records to its readers, and costs one atomic load while it has
+// none. The zero Tap is ready.
+type Tap struct {
+	on       atomic.Bool
+	mu       sync.Mutex
+	readers  []chan Record
+	onChange func(on bool)
+}
+
+// On reports whether anyone is reading.
+func (t *Tap) On() bool { return t.on.Load() }
+
+// OnChange has f told when the first reader comes and the last one goes.
+func (t *Tap) OnChange(f func(on bool)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.onChange = f
+}
+
+// Report passes a copy of r to every reader, with secrets masked. It never waits.
+func (t *Tap) Report(r Record) {
+	if !t.On() {
+		return
+	}
+	if r.Time.IsZero() {
+		r.Time = time.Now()
+	}
+	r.Data = slices.Clone(r.Data)
+	for _, m := range secrets.FindAllSubmatchIndex(r.Data, -1) {
+		for i := m[2]; i < m[3]; i++ {
+			r.Data[i] = 'x' // in place, so that length fields stay true
+		}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, reader := range slices.Clone(t.readers) {
+		select {
+		case reader <- r:
+		default:
+			t.remove(reader) // an end is honest; a gap would mislead
+		}
+	}
+}
+
+// Read returns the records reported from now on. The channel closes when stop
+// is called or the reader falls too far behind.
+func (t *Tap) Read() (records <-chan Record, stop func()) {
+	reader := make(chan Record, backlog)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.readers = append(t.readers, reader)
+	t.update()
+	return reader, func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.remove(reader)
+	}
+}
+
+func (t *Tap) remove(reader chan Record) {
+	if i := slices.Index(t.readers, reader); i >= 0 {
+		t.readers = slices.Delete(t.readers, i, i+1)
+		close(reader)
+		t.update()
+	}
+}
+
+func (t *Tap) update() {
+	on := len(t.readers) > 0
+	if t.on.Swap(on) != on && t.onChange != nil {
+		t.onChange(on)
+	}
+}
