@@ -1,0 +1,64 @@
+package ncs
+
+import (
+	"fmt"
+	"strings"
+)
+
+// maxNamePart bounds each half of an endpoint name (7.2.1.3).
+const maxNamePart = 255
+
+// An Endpoint names a line of a gateway, as in aaln/1@mta1.example.net, or
+// several with a wildcard (6.1.1). Names ignore case, so they are held in lower
+// case and can be compared with ==. The zero Endpoint is not valid.
+type Endpoint struct{ local, domain string }
+
+// ParseEndpoint reads an endpoint name.
+func ParseEndpoint(s string) (Endpoint, error) {
+	local, domain, _ := strings.Cut(s, "@")
+	for _, part := range []string{local, domain} {
+		if part == "" || len(part) > maxNamePart || strings.ContainsFunc(part, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' }) {
+			return Endpoint{}, fmt.Errorf("%q is not an endpoint name such as aaln/1@mta1.example.net", s)
+		}
+	}
+	return Endpoint{strings.ToLower(local), strings.ToLower(domain)}, nil
+}
+
+// MustParseEndpoint is like [ParseEndpoint] but panics on a bad name.
+func MustParseEndpoint(s string) Endpoint {
+	e, err := ParseEndpoint(s)
+	if err != nil {
+		panic(err)
+	}
+	return e
+}
+
+// IsValid reports whether e is a name at all.
+func (e Endpoint) IsValid() bool { return e.local != "" }
+
+// Domain returns the gateway's name. An IP address keeps its brackets.
+func (e Endpoint) Domain() string { return e.domain }
+
+// IsWildcard reports whether e stands for all or any of several endpoints.
+func (e Endpoint) IsWildcard() bool { return strings.ContainsAny(e.local, "*$") }
+
+// Covers reports whether e is other, or an "all of" wildcard that includes it.
+func (e Endpoint) Covers(other Endpoint) bool {
+	if e.domain != other.domain {
+		return false
+	}
+	for mine, theirs := e.local, other.local; mine != theirs; {
+		if mine == "*" {
+			return theirs != "" // a last wildcard stands for every term below it
+		}
+		term, myRest, more := strings.Cut(mine, "/")
+		theirTerm, theirRest, _ := strings.Cut(theirs, "/")
+		if !more || term != "*" && term != theirTerm {
+			return false
+		}
+		mine, theirs = myRest, theirRest
+	}
+	return true
+}
+
+func (e Endpoint) String() string { return e.local + "@" + e.domain }

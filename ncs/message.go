@@ -1,0 +1,127 @@
+// Package ncs reads and writes the messages of Network-based Call Signalling
+// (ITU-T J.162), the profile of MGCP by which a call agent drives cable
+// subscribers' MTAs. It opens no sockets.
+//
+// It reads what real devices send: either line end, any case, plain MGCP
+// versions. It writes only what J.162 allows. Clause numbers are those of J.162.
+package ncs
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// The default UDP ports (7.5.1).
+const (
+	GatewayPort   = 2427
+	CallAgentPort = 2727
+)
+
+// A Message is a [*Command] or a [*Response].
+type Message interface {
+	// AppendText appends the message's wire form. It fails if any text in the
+	// message would break out of its line.
+	AppendText(b []byte) ([]byte, error)
+	isMessage()
+}
+
+// A Verb names a command (7.2.1.1).
+type Verb string
+
+// The eight commands.
+const (
+	CreateConnection    Verb = "CRCX"
+	ModifyConnection    Verb = "MDCX"
+	DeleteConnection    Verb = "DLCX"
+	NotificationRequest Verb = "RQNT"
+	Notify              Verb = "NTFY"
+	AuditEndpoint       Verb = "AUEP"
+	AuditConnection     Verb = "AUCX"
+	RestartInProgress   Verb = "RSIP"
+)
+
+// A TransactionID pairs a response with its command (7.2.1.2). Zero means none.
+type TransactionID uint32
+
+// MaxTransactionID is the highest transaction id.
+const MaxTransactionID TransactionID = 999_999_999
+
+// A Version is a protocol version and profile (7.2.1.4).
+type Version string
+
+// The versions that are understood.
+const (
+	NCS10  Version = "MGCP 1.0 NCS 1.0"
+	MGCP10 Version = "MGCP 1.0"
+	MGCP01 Version = "MGCP 0.1"
+)
+
+// A Command asks a gateway or a call agent to do something (7.2).
+type Command struct {
+	Verb     Verb
+	ID       TransactionID
+	Endpoint Endpoint
+	Version  Version // NCS10 is written if this is empty
+	Params   Params
+	SDP      []byte
+}
+
+// A Response answers a command (7.3).
+type Response struct {
+	Code    Code
+	ID      TransactionID
+	Comment string // the code's own text is written if this is empty
+	Params  Params
+	SDP     []byte
+}
+
+func (*Command) isMessage()  {}
+func (*Response) isMessage() {}
+
+// AppendText implements [Message].
+func (c *Command) AppendText(b []byte) ([]byte, error) {
+	version := c.Version
+	if version == "" {
+		version = NCS10
+	}
+	if !c.Endpoint.IsValid() {
+		return nil, fmt.Errorf("ncs: %s has no endpoint", c.Verb)
+	}
+	return appendMessage(b, string(c.Verb), c.ID, c.Endpoint.String()+" "+string(version), c.Params, c.SDP)
+}
+
+// AppendText implements [Message].
+func (r *Response) AppendText(b []byte) ([]byte, error) {
+	comment := r.Comment
+	if comment == "" {
+		comment = codeText[r.Code]
+	}
+	return appendMessage(b, fmt.Sprintf("%03d", uint16(r.Code)), r.ID, comment, r.Params, r.SDP)
+}
+
+func appendMessage(b []byte, word string, id TransactionID, rest string, params Params, sdp []byte) ([]byte, error) {
+	if id == 0 || id > MaxTransactionID {
+		return nil, fmt.Errorf("ncs: transaction id %d is not between 1 and %d", id, MaxTransactionID)
+	}
+	lines := []string{word + " " + strconv.Itoa(int(id)) + " " + rest}
+	for _, p := range params {
+		if !isParamName(string(p.Name)) {
+			return nil, fmt.Errorf("ncs: %q is not a parameter name", p.Name)
+		}
+		lines = append(lines, string(p.Name)+": "+p.Value)
+	}
+	for _, line := range lines {
+		if strings.ContainsAny(line, "\r\n\x00") {
+			return nil, fmt.Errorf("ncs: %q holds a line end", line)
+		}
+		b = append(append(b, strings.TrimRight(line, " ")...), "\r\n"...)
+	}
+	if len(sdp) == 0 {
+		return b, nil
+	}
+	if _, _, piggybacked := cutMessage(sdp); piggybacked {
+		return nil, fmt.Errorf("ncs: the session description of %s %d holds a message separator", word, id)
+	}
+	return append(append(b, "\r\n"...), sdp...), nil
+}

@@ -1,0 +1,136 @@
+package ncs
+
+import (
+	"bytes"
+	"fmt"
+	"iter"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// MaxParams is the most parameter lines that [Parse] takes in one message.
+const MaxParams = 512
+
+// A ParseError says what is wrong with a message and how to answer it.
+type ParseError struct {
+	// ID is the sender's transaction id. It is zero when there is nobody to
+	// answer: the id was unreadable, or the message was not a command.
+	ID     TransactionID
+	Code   Code
+	Line   int
+	Reason string
+}
+
+func (e *ParseError) Error() string { return fmt.Sprintf("ncs: line %d: %s", e.Line, e.Reason) }
+
+// Split yields the messages that are piggybacked in a datagram (7.6). They alias it.
+func Split(datagram []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for more := true; more; {
+			var message []byte
+			message, datagram, more = cutMessage(datagram)
+			if len(bytes.TrimSpace(message)) > 0 && !yield(message) {
+				return
+			}
+		}
+	}
+}
+
+// cutMessage cuts at the first line that holds only a full stop.
+func cutMessage(data []byte) (message, rest []byte, found bool) {
+	at := 0
+	for line := range bytes.Lines(data) {
+		if string(bytes.TrimSpace(line)) == "." {
+			return data[:at], data[at+len(line):], true
+		}
+		at += len(line)
+	}
+	return data, nil, false
+}
+
+// Parse reads one message. Its errors are of type [*ParseError].
+func Parse(data []byte) (Message, error) {
+	text := strings.TrimLeft(strings.TrimRight(string(data), "\x00"), " \t\r\n")
+	first, rest, _ := strings.Cut(text, "\n")
+	words := strings.Fields(first)
+	if len(words) < 2 {
+		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "no verb or code with a transaction id"}
+	}
+	n, err := strconv.ParseUint(words[1], 10, 32)
+	id := TransactionID(n)
+	if err != nil || id == 0 || id > MaxTransactionID {
+		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "bad transaction id"}
+	}
+	params, sdp, fault := parseBody(rest)
+	if code, err := strconv.ParseUint(words[0], 10, 16); err == nil && len(words[0]) == 3 {
+		// The command has run by now, so one bad line must not lose its response.
+		return &Response{Code: Code(code), ID: id, Comment: strings.Join(words[2:], " "), Params: params, SDP: sdp}, nil
+	}
+	c, lineFault := parseCommandLine(words)
+	if lineFault != nil {
+		fault = lineFault
+	}
+	if fault != nil {
+		fault.ID = id
+		return nil, fault
+	}
+	c.ID, c.Params, c.SDP = id, params, sdp
+	return c, nil
+}
+
+func parseCommandLine(words []string) (*Command, *ParseError) {
+	fail := func(code Code, reason string) (*Command, *ParseError) {
+		return nil, &ParseError{Code: code, Line: 1, Reason: reason}
+	}
+	c := &Command{Verb: Verb(strings.ToUpper(words[0]))}
+	switch c.Verb {
+	case CreateConnection, ModifyConnection, DeleteConnection, NotificationRequest,
+		Notify, AuditEndpoint, AuditConnection, RestartInProgress:
+	default:
+		if len(c.Verb) == 4 && c.Verb[0] == 'X' { // 7.2.1.1
+			return fail(CodeUnknownExtension, "unknown experimental command")
+		}
+		return fail(CodeProtocolError, "unknown command")
+	}
+	if len(words) < 4 {
+		return fail(CodeProtocolError, "no endpoint and version")
+	}
+	var err error
+	if c.Endpoint, err = ParseEndpoint(words[2]); err != nil {
+		return fail(CodeProtocolError, "bad endpoint name")
+	}
+	c.Version = Version(strings.ToUpper(strings.Join(words[3:], " ")))
+	if !slices.Contains([]Version{NCS10, MGCP10, MGCP01}, c.Version) {
+		return fail(CodeIncompatibleVersion, "unknown version")
+	}
+	return c, nil
+}
+
+// parseBody returns all that it could read, and the first fault.
+func parseBody(text string) (params Params, sdp []byte, fault *ParseError) {
+	for number := 2; text != ""; number++ {
+		line, rest, _ := strings.Cut(text, "\n")
+		line = strings.TrimSpace(line)
+		if line == "" || strings.HasPrefix(line, "v=") { // some leave out the empty line
+			if text = strings.TrimLeft(text, " \t\r\n"); text != "" {
+				sdp = []byte(text)
+			}
+			break
+		}
+		text = rest
+		name, value, ok := strings.Cut(line, ":")
+		name = strings.TrimSpace(name)
+		reason := "not a parameter line"
+		if len(params) == MaxParams {
+			reason = "too many parameters"
+		} else if ok && isParamName(name) && !strings.ContainsAny(value, "\r\x00") {
+			params.Add(ParamName(strings.ToUpper(name)), strings.TrimSpace(value))
+			continue
+		}
+		if fault == nil {
+			fault = &ParseError{Code: CodeProtocolError, Line: number, Reason: reason}
+		}
+	}
+	return params, sdp, fault
+}
