@@ -1,0 +1,70 @@
+package bicc
+
+// SpeechCall returns the fixed part of the IAM for an ordinary national call
+// that enters from another kind of network (Q.1912.5).
+func SpeechCall() []Param {
+	return []Param{
+		{NatureOfConnection, []byte{0x10}},          // no COT to be expected; echo control included
+		{ForwardCallIndicators, []byte{0x48, 0x00}}, // interworking met; BICC not required all the way
+		{CallingCategory, []byte{10}},               // ordinary subscriber
+		{TransmissionMedium, []byte{3}},             // 3.1 kHz audio
+	}
+}
+
+// ExpectsCOT reports whether m is an IAM whose called party must not be alerted until a COT comes.
+func (m *Message) ExpectsCOT() bool {
+	continuity := m.octet(NatureOfConnection) >> 2 & 3
+	return continuity == 1 || continuity == 2 // 1 is reserved, and means the same in ISUP
+}
+
+// A Progress is what an ACM or a CPG says of a call.
+type Progress struct {
+	// Alerting means that the called party's telephone rings.
+	Alerting bool
+	// InBand means that there are tones or announcements to hear.
+	InBand bool
+}
+
+const (
+	calledStatusMask = 0x0c
+	subscriberFree   = 0x04
+	inBandAvailable  = 0x01
+
+	eventAlerting = 1
+	eventProgress = 2
+	eventInBand   = 3
+)
+
+// Progress reads the indicators of an ACM or a CPG.
+func (m *Message) Progress() Progress {
+	event := m.octet(EventInformation) & 0x7f
+	return Progress{
+		Alerting: event == eventAlerting || m.octet(BackwardCallIndicators)&calledStatusMask == subscriberFree,
+		InBand:   event == eventInBand || m.octet(OptionalBackwardCallIndicators)&inBandAvailable != 0,
+	}
+}
+
+// Params returns the parameters that say p in an ACM, a CON or a CPG.
+func (p Progress) Params(in MessageType) []Param {
+	// Charge, an ordinary subscriber; interworking met, echo control included.
+	backward, event := []byte{0x12, 0x21}, byte(eventProgress)
+	if p.Alerting {
+		backward[0], event = backward[0]|subscriberFree, eventAlerting
+	}
+	params := []Param{{BackwardCallIndicators, backward}}
+	if in == CPG {
+		params[0] = Param{EventInformation, []byte{event}}
+	}
+	if p.InBand {
+		params = append(params, Param{OptionalBackwardCallIndicators, []byte{inBandAvailable}})
+	}
+	return params
+}
+
+// octet returns the first octet of a parameter, or 0 if there is none.
+func (m *Message) octet(code ParamCode) byte {
+	if value := m.Get(code); len(value) > 0 {
+		return value[0]
+	}
+	return 0
+}
