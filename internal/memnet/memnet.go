@@ -23,6 +23,7 @@ type Network struct {
 	sockets   map[netip.AddrPort]*packetConn
 	listeners map[netip.AddrPort]*listener
 	filter    func(from, to netip.AddrPort, data []byte) bool
+	hosts     map[string]netip.Addr
 	ports     uint16
 }
 
@@ -31,6 +32,26 @@ func (n *Network) Filter(deliver func(from, to netip.AddrPort, data []byte) bool
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.filter = deliver
+}
+
+// SetHost gives a name an address.
+func (n *Network) SetHost(name string, addr netip.Addr) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.hosts == nil {
+		n.hosts = map[string]netip.Addr{}
+	}
+	n.hosts[name] = addr
+}
+
+// Resolve returns what SetHost set.
+func (n *Network) Resolve(_ context.Context, name string) ([]netip.Addr, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if addr, ok := n.hosts[name]; ok {
+		return []netip.Addr{addr}, nil
+	}
+	return nil, fmt.Errorf("memnet: no host is named %s", name)
 }
 
 // ListenPacket opens a datagram socket. Port 0 picks a free one.

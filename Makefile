@@ -1,0 +1,38 @@
+GOLANGCI_LINT      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+PROTOC_GEN_GO      := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+
+MODULE := github.com/tandemgw/tandem
+TOOLS  := $(CURDIR)/bin/tools
+# Extra flags for go test, such as TESTFLAGS=-race.
+TESTFLAGS ?=
+
+.PHONY: build demo test interop soak lint generate
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
+
+demo: build
+	bin/tandem demo
+
+test:
+	go test $(TESTFLAGS) ./...
+
+interop:
+	@echo "make interop needs these Debian packages: $$(xargs < integration/packages.txt)"
+	go test $(TESTFLAGS) -count=1 -tags interop -run Interop ./integration
+
+soak:
+	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 1h -v ./integration
+
+lint:
+	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on: $$unformatted"; exit 1; }
+	go vet -tags interop,soak ./...
+	go run $(GOLANGCI_LINT) run
+
+# Needs protoc (Debian's protobuf-compiler).
+generate:
+	GOBIN=$(TOOLS) go install $(PROTOC_GEN_GO)
+	GOBIN=$(TOOLS) go install $(PROTOC_GEN_GO_GRPC)
+	PATH="$(TOOLS):$$PATH" protoc --go_out=. --go_opt=module=$(MODULE) \
+		--go-grpc_out=. --go-grpc_opt=module=$(MODULE) plugin/gateway.proto

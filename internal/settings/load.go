@@ -1,0 +1,269 @@
+package settings
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/tandemgw/tandem/bicc"
+	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/ncs/digitmap"
+)
+
+// anyNumber ends a number with # or a pause.
+const anyNumber = "([0-9*]x.T|[0-9*]x.#)"
+
+// Load reads a settings file and the lines that it names.
+func Load(path string) (*Settings, error) {
+	content, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
+	root, err := parseDocument(path, content)
+	if err != nil {
+		return nil, err
+	}
+	s := &Settings{DigitMap: anyNumber, root: root}
+	optional(root, "state", `"state"`, "", root.file)
+	root.section("biwf") // for another command
+	var linesFile string
+	for _, section := range []struct {
+		name string
+		read func(*table)
+	}{
+		{"sip", s.readSIP}, {"dialplan", s.readDialPlan}, {"media", s.readMedia}, {"admin", s.readAdmin},
+		{"ncs", func(t *table) { linesFile = s.readNCS(t) }},
+	} {
+		if t := root.section(section.name); t != nil {
+			section.read(t)
+			t.finish()
+		}
+	}
+	if !root.has("media") {
+		root.fault("media", `every call needs the relay; add a [media] section with, for example, address = "192.0.2.1"`)
+	}
+	for _, t := range root.sections("trunk") {
+		s.readTrunk(t)
+		t.finish()
+	}
+	root.finish()
+	faults := root.doc.faults
+	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
+	if linesFile != "" {
+		faults = append(faults, s.readLines(linesFile)...)
+	}
+	if len(faults) > 0 {
+		return nil, faults
+	}
+	return s, nil
+}
+
+// readText takes the byte-order marks that Windows programs write.
+func readText(path string) ([]byte, error) {
+	raw, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	content, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
+	return content, err
+}
+
+// file reads a path, which starts at the settings file's folder.
+func (t *table) file(s string) (string, error) {
+	if _, err := text(s); err != nil || filepath.IsAbs(s) {
+		return s, err
+	}
+	return filepath.Join(filepath.Dir(t.doc.path), s), nil
+}
+
+func (t *table) existingFile(s string) (string, error) {
+	path, err := t.file(s)
+	if err == nil {
+		_, err = os.Stat(path)
+	}
+	return path, err
+}
+
+func (s *Settings) readSIP(t *table) {
+	var none netip.AddrPort
+	sip := &SIP{
+		Listen:         required(t, "listen", `"192.0.2.1:5060"`, listenAddress),
+		TLS:            optional(t, "tls", `"192.0.2.1:5061"`, none, listenAddress),
+		WS:             optional(t, "ws", `"192.0.2.1:8088"`, none, listenAddress),
+		WSS:            optional(t, "wss", `"192.0.2.1:8089"`, none, listenAddress),
+		Certificate:    optional(t, "certificate", `"cert.pem"`, "", t.existingFile),
+		Key:            optional(t, "key", `"key.pem"`, "", t.existingFile),
+		Authority:      optional(t, "authority", `"ca.pem"`, "", t.existingFile),
+		Advertise:      optional(t, "advertise", `"198.51.100.1"`, "", hostAndOptionalPort),
+		Domain:         optional(t, "domain", `"example.net"`, "", hostAndOptionalPort),
+		Proxies:        list(t, "proxy", `"192.0.2.2:5060"`, proxy),
+		Allow:          list(t, "allow", `["192.0.2.0/24"]`, network),
+		Trusted:        list(t, "trusted", `["192.0.2.0/24"]`, network),
+		User:           optional(t, "user", `"gateway1"`, "", text),
+		Password:       optional(t, "password", `"a long secret"`, "", text),
+		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
+		Drain:          optional(t, "drain", `"30s"`, 5*time.Second, atLeast(0)),
+	}
+	if callers := t.section("callers"); callers != nil {
+		sip.Callers = map[string]string{}
+		for _, user := range slices.Sorted(maps.Keys(callers.values)) {
+			sip.Callers[user] = required(callers, user, `"a long secret"`, text)
+		}
+	}
+	if sip.Listen.Addr().IsUnspecified() && !t.has("advertise") {
+		t.fault("listen", `peers cannot reply to every address at once; listen on one, or add, for example, advertise = "192.0.2.1"`)
+	}
+	if (t.has("tls") || t.has("wss")) && (!t.has("certificate") || !t.has("key")) {
+		t.fault("tls", `TLS needs a certificate; add, for example, certificate = "cert.pem" and key = "key.pem"`)
+	}
+	s.SIP = sip
+}
+
+// proxy takes a host, or a SIP URI with a transport.
+func proxy(s string) (string, error) {
+	host, params, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(s, "sip:"), "sips:"), ";")
+	_, err := hostAndOptionalPort(host)
+	if err == nil && params != "" {
+		_, err = oneOf("transport=udp", "transport=tcp", "transport=tls", "transport=ws", "transport=wss")(params)
+	}
+	return s, err
+}
+
+func (s *Settings) readDialPlan(t *table) {
+	s.DialPlan = dialplan.Plan{
+		Country:             optional(t, "country", `"1"`, "", func(s string) (string, error) { return digits(strings.TrimPrefix(s, "+")) }),
+		Area:                optional(t, "area", `"202"`, "", digits),
+		NationalPrefix:      optional(t, "national_prefix", `"1"`, "", digits),
+		InternationalPrefix: optional(t, "international_prefix", `"011"`, "", digits),
+		LocalLength:         int(optional(t, "local_length", "7", 7, between(4, 12))),
+	}
+	if p := &s.DialPlan; p.Country == "1" { // these hold in all of the North American plan
+		p.NationalPrefix, p.InternationalPrefix = cmp.Or(p.NationalPrefix, "1"), cmp.Or(p.InternationalPrefix, "011")
+	}
+	s.DigitMap = optional(t, "digit_map", `"([2-9]xxxxxx|1xxxxxxxxxx|011x.T)"`, anyNumber, func(m string) (string, error) {
+		_, err := digitmap.Parse(m)
+		return strings.Join(strings.Fields(m), ""), err
+	})
+	if !t.has("country") && slices.ContainsFunc([]string{"area", "national_prefix", "international_prefix", "local_length"}, t.has) {
+		t.fault("country", `country is missing; add, for example, country = "1"`)
+	}
+}
+
+func (s *Settings) readMedia(t *table) {
+	ports := optional(t, "ports", `"20000-29999"`, [2]uint64{20000, 29999}, func(s string) ([2]uint64, error) {
+		ports, err := span(1024, math.MaxUint16)(s)
+		if err == nil && ports[1] < ports[0]+ports[0]%2+3 {
+			err = errors.New("one call needs four ports, starting at an even one")
+		}
+		return ports, err
+	})
+	s.Media = Media{
+		Engine: media.Config{Addr: required(t, "address", `"192.0.2.1"`, ownAddress), FirstPort: uint16(ports[0]), LastPort: uint16(ports[1])},
+		Codecs: readCodecs(t, []media.Codec{media.PCMU, media.PCMA}),
+	}
+	optional(t, "offload", `"off"`, "", oneOf("auto", "off"))
+}
+
+func readCodecs(t *table, fallback []media.Codec) (codecs []media.Codec) {
+	const example = `["PCMU", "PCMA"]`
+	faults := len(t.doc.faults)
+	for _, c := range list(t, "codecs", example, oneOf(media.PCMU, media.PCMA)) {
+		if !slices.Contains(codecs, c) {
+			codecs = append(codecs, c)
+		}
+	}
+	if !t.has("codecs") {
+		return fallback
+	}
+	if len(codecs) == 0 && len(t.doc.faults) == faults {
+		t.fault("codecs", "codecs is empty; write, for example, codecs = "+example)
+	}
+	return codecs
+}
+
+func (s *Settings) readNCS(t *table) (linesFile string) {
+	s.NCS = &NCS{
+		Listen: required(t, "listen", `"192.0.2.1:2727"`, listenAddress),
+		Allow:  list(t, "allow", `["10.0.0.0/8"]`, network),
+	}
+	return required(t, "lines", `"lines.csv"`, t.existingFile)
+}
+
+func (s *Settings) readAdmin(t *table) {
+	s.Admin = &Admin{required(t, "listen", `"127.0.0.1:8080"`, func(s string) (netip.AddrPort, error) {
+		addr, err := listenAddress(s)
+		if err == nil && !addr.Addr().IsLoopback() {
+			err = errors.New("the admin API has no login, so it listens only on loopback")
+		}
+		return addr, err
+	})}
+}
+
+func (s *Settings) readTrunk(t *table) {
+	const maxPointCode = 1<<24 - 1
+	faults := len(t.doc.faults)
+	cics := required(t, "cics", `"1-1000"`, span(0, math.MaxUint32))
+	trunk := Trunk{
+		Name:     required(t, "name", `"exchange"`, text),
+		Connect:  optional(t, "connect", `"192.0.2.3:2905"`, "", hostAndPort),
+		Listen:   optional(t, "listen", `"192.0.2.1:2905"`, netip.AddrPort{}, listenAddress),
+		Allow:    list(t, "allow", `["192.0.2.3"]`, network),
+		OPC:      m3ua.PointCode(required(t, "opc", "100", between(0, maxPointCode))),
+		DPC:      m3ua.PointCode(required(t, "dpc", "200", between(0, maxPointCode))),
+		FirstCIC: bicc.CIC(cics[0]),
+		LastCIC:  bicc.CIC(cics[1]),
+		Codecs:   readCodecs(t, s.Media.Codecs),
+		ViaHost:  optional(t, "route", `"host"`, "", oneOf("host")) == "host",
+		Prefixes: list(t, "prefixes", `["44"]`, func(text string) (dialplan.Key, error) {
+			if text == "" {
+				return "", nil
+			}
+			prefix, err := dialplan.Parse(text)
+			return s.DialPlan.PrefixKey(prefix), err
+		}),
+	}
+	if len(t.doc.faults) == faults {
+		s.checkTrunk(t, trunk)
+	}
+	if optional(t, "transport", `"tcp"`, "", oneOf("tcp")); !t.has("transport") {
+		t.fault("transport", `the default transport, SCTP, is not supported; add transport = "tcp"`)
+	}
+	optional(t, "setup", `"fast-forward"`, "", oneOf("fast-forward"))
+	optional(t, "ipbcp", "1", 1, between(1, 1))
+	if t.has("connect") == t.has("listen") {
+		t.fault("listen", `a trunk either connects or listens; write one of connect = "192.0.2.3:2905" and listen = "192.0.2.1:2905"`)
+	}
+	if addr := trunk.Listen.Addr(); trunk.Allow == nil && addr.IsLoopback() {
+		trunk.Allow = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+	} else if addr.IsValid() && !t.has("allow") {
+		t.fault("listen", `anyone could connect to this trunk; add, for example, allow = ["192.0.2.3"]`)
+	}
+	s.Trunks = append(s.Trunks, trunk)
+}
+
+func (s *Settings) checkTrunk(t *table, trunk Trunk) {
+	if trunk.OPC == trunk.DPC {
+		t.fault("dpc", "opc and dpc are the same; write our point code as opc and the exchange's as dpc")
+	}
+	for _, other := range s.Trunks {
+		if other.Name == trunk.Name {
+			t.fault("name", fmt.Sprintf("two trunks are named %q; give this one another name", trunk.Name))
+		}
+		if other.OPC == trunk.OPC && other.DPC == trunk.DPC && other.FirstCIC <= trunk.LastCIC && trunk.FirstCIC <= other.LastCIC {
+			t.fault("cics", fmt.Sprintf("trunk %q has CICs %d-%d to the same exchange; write a range outside those", other.Name, other.FirstCIC, other.LastCIC))
+		}
+	}
+}

@@ -1,0 +1,124 @@
+// Package settings reads tandem.toml and lines.csv into an immutable snapshot.
+// It reports every fault at once, each with its file, its line and a remedy.
+package settings
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/tandemgw/tandem/bicc"
+	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/ncs"
+)
+
+// Settings is a whole settings file. A section that was left out is nil, and off.
+type Settings struct {
+	SIP      *SIP
+	DialPlan dialplan.Plan
+	DigitMap string
+	Media    Media
+	NCS      *NCS
+	Trunks   []Trunk
+	Admin    *Admin
+
+	root *table
+}
+
+// Unusable reports that the address under a key, such as "ncs.listen", could not be opened.
+func (s *Settings) Unusable(key string, err error) error {
+	return Faults{{s.root.doc.path, s.root.line(key), err.Error() + "; write an address of this machine, and a port that is free"}}
+}
+
+// SIP is the [sip] section, which only tandem serve uses.
+type SIP struct {
+	Listen, TLS, WS, WSS        netip.AddrPort
+	Certificate, Key, Authority string // paths
+	Advertise, Domain           string
+	Proxies                     []string
+	Allow, Trusted              []netip.Prefix
+	User, Password              string
+	Callers                     map[string]string // passwords by user
+	SessionExpires, Drain       time.Duration
+}
+
+// Media is the [media] section.
+type Media struct {
+	Engine media.Config
+	Codecs []media.Codec
+}
+
+// NCS is the [ncs] section, with the lines that it names.
+type NCS struct {
+	Listen netip.AddrPort
+	Allow  []netip.Prefix
+	Lines  []Line
+}
+
+// A Line is one row of lines.csv.
+type Line struct {
+	Number   dialplan.Number // normalised
+	Endpoint ncs.Endpoint
+	Name     string
+	Address  Address
+	// ViaHost sends every call from the line to the host.
+	ViaHost bool
+	Account *Account
+}
+
+// An Address says where a line's MTA is. Exactly one of IP, Host and Dynamic is set.
+type Address struct {
+	IP      netip.Addr
+	Host    string
+	Dynamic bool
+	Port    uint16
+}
+
+// An Account is a line's registration with a SIP provider.
+type Account struct {
+	User, Password string
+	MessageSummary bool
+}
+
+// A Trunk is one [[trunk]] section. Exactly one of Connect and Listen is set.
+type Trunk struct {
+	Name              string
+	Connect           string
+	Listen            netip.AddrPort
+	Allow             []netip.Prefix
+	OPC, DPC          m3ua.PointCode
+	FirstCIC, LastCIC bicc.CIC
+	Prefixes          []dialplan.Key
+	Codecs            []media.Codec
+	ViaHost           bool
+}
+
+// Admin is the [admin] section.
+type Admin struct{ Listen netip.AddrPort }
+
+// A Fault is one thing wrong in a file.
+type Fault struct {
+	File string
+	Line int
+	Text string // what is wrong, and what to write instead
+}
+
+// Faults is the error that [Load] returns for files that it could open.
+type Faults []Fault
+
+// maxShown keeps a wrong file of 100,000 lines from filling the terminal.
+const maxShown = 50
+
+func (fs Faults) Error() string {
+	var lines []string
+	for _, f := range fs[:min(len(fs), maxShown)] {
+		lines = append(lines, fmt.Sprintf("%s:%d: %s", f.File, f.Line, f.Text))
+	}
+	if len(fs) > maxShown {
+		lines = append(lines, fmt.Sprintf("and %d more", len(fs)-maxShown))
+	}
+	return strings.Join(lines, "\n")
+}

@@ -1,0 +1,203 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+)
+
+// A document is a TOML file being checked.
+type document struct {
+	path   string
+	lines  map[string]int // by key path, such as trunk.0.opc
+	faults Faults
+}
+
+// A table is one section. Asking it for a key makes that key a known one.
+type table struct {
+	doc    *document
+	path   string
+	values map[string]any
+	known  []string
+}
+
+func parseDocument(path string, text []byte) (*table, error) {
+	root := &table{doc: &document{path: path, lines: map[string]int{}}}
+	err := toml.Unmarshal(text, &root.values)
+	if err != nil {
+		line := 1
+		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
+			line, _ = syntax.Position()
+		}
+		reason := strings.TrimPrefix(err.Error(), "toml: ")
+		return nil, Faults{{path, line, reason + `; write each setting once, as key = "text", key = 1 or key = ["a", "b"]`}}
+	}
+	root.doc.index(text)
+	return root, nil
+}
+
+// index finds the line of every section and key.
+func (d *document) index(text []byte) {
+	var p unstable.Parser
+	p.Reset(text)
+	section, repeats := "", map[string]int{}
+	for p.NextExpression() {
+		e := p.Expression()
+		path, line := "", 0
+		if e.Kind == unstable.KeyValue {
+			path = section
+		}
+		for key := e.Key(); key.Next(); {
+			path, line = join(path, string(key.Node().Data)), p.Shape(key.Node().Raw).Start.Line
+			if d.lines[path] == 0 {
+				d.lines[path] = line
+			}
+		}
+		switch e.Kind {
+		case unstable.ArrayTable:
+			section = join(path, fmt.Sprint(repeats[path]))
+			repeats[path]++
+			d.lines[section] = line
+		case unstable.Table:
+			section = path
+		default:
+		}
+	}
+}
+
+func join(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
+
+// line returns a key's line, or that of the nearest thing around it.
+func (t *table) line(key string) int {
+	for path := join(t.path, key); path != ""; path = path[:max(strings.LastIndexByte(path, '.'), 0)] {
+		if line := t.doc.lines[path]; line != 0 {
+			return line
+		}
+	}
+	return 1
+}
+
+func (t *table) fault(key, text string) {
+	t.doc.faults = append(t.doc.faults, Fault{t.doc.path, t.line(key), text})
+}
+
+func (t *table) has(key string) bool { return t.values[key] != nil }
+
+func (t *table) take(key string) (any, bool) {
+	t.known = append(t.known, key)
+	value, ok := t.values[key]
+	return value, ok
+}
+
+// section returns nil if the section was left out.
+func (t *table) section(key string) *table {
+	value, present := t.take(key)
+	values, ok := value.(map[string]any)
+	if !ok {
+		if present {
+			t.fault(key, fmt.Sprintf("%s is a section; write [%s] on a line of its own", key, join(t.path, key)))
+		}
+		return nil
+	}
+	return &table{doc: t.doc, path: join(t.path, key), values: values}
+}
+
+func (t *table) sections(key string) (tables []*table) {
+	value, present := t.take(key)
+	list, ok := value.([]any)
+	for i, entry := range list {
+		values, isTable := entry.(map[string]any)
+		ok = ok && isTable
+		tables = append(tables, &table{doc: t.doc, path: join(key, fmt.Sprint(i)), values: values})
+	}
+	if present && !ok {
+		t.fault(key, fmt.Sprintf("%s can repeat; write [[%s]], with two brackets", key, key))
+		return nil
+	}
+	return tables
+}
+
+// finish reports the keys that nobody asked for.
+func (t *table) finish() {
+	for _, key := range slices.Sorted(maps.Keys(t.values)) {
+		if !slices.Contains(t.known, key) {
+			nearest := slices.MinFunc(t.known, func(a, b string) int { return distance(key, a) - distance(key, b) })
+			t.fault(key, fmt.Sprintf("%q is not a setting here; the nearest is %q", key, nearest))
+		}
+	}
+}
+
+// distance counts the edits that turn a into b.
+func distance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
+
+// A scalar is a kind of TOML value that settings use.
+type scalar interface{ string | int64 | bool }
+
+func convert[S scalar, T any](t *table, key, example string, value any, parse func(S) (T, error)) (result T, ok bool) {
+	err := errors.New("the value is of the wrong kind")
+	if s, rightKind := value.(S); rightKind {
+		result, err = parse(s)
+	}
+	if err != nil {
+		t.fault(key, fmt.Sprintf("%s: %v; write, for example, %s = %s", key, err, key, example))
+	}
+	return result, err == nil
+}
+
+// optional reads a key, or returns the fallback if it is left out or wrong.
+func optional[S scalar, T any](t *table, key, example string, fallback T, parse func(S) (T, error)) T {
+	if value, present := t.take(key); present {
+		if result, ok := convert(t, key, example, value, parse); ok {
+			return result
+		}
+	}
+	return fallback
+}
+
+func required[S scalar, T any](t *table, key, example string, parse func(S) (T, error)) T {
+	if !t.has(key) {
+		t.fault(key, fmt.Sprintf("%s is missing; add, for example, %s = %s", key, key, example))
+	}
+	var zero T
+	return optional(t, key, example, zero, parse)
+}
+
+// list reads a list of strings. One string does for a list of one.
+func list[T any](t *table, key, example string, parse func(string) (T, error)) (results []T) {
+	value, present := t.take(key)
+	if !present {
+		return nil
+	}
+	entries, isList := value.([]any)
+	if !isList {
+		entries = []any{value}
+	}
+	results = []T{}
+	for _, entry := range entries {
+		if result, ok := convert(t, key, example, entry, parse); ok {
+			results = append(results, result)
+		}
+	}
+	return results
+}

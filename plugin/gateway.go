@@ -1,0 +1,197 @@
+// Package plugin loads the tandem gateway as a child process, and places and
+// takes its calls. It knows no SIP: calls carry SDP and Q.850 causes. Package
+// [github.com/tandemgw/tandem/plugin/sipgohost] joins it to a sipgo server.
+//
+// The child is supervised. If it crashes or freezes, its calls end, it is
+// started again, and in between everything fails at once with [ErrUnavailable].
+package plugin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/dialplan"
+)
+
+// Why [Load] fails. A missing binary gives [io/fs.ErrNotExist].
+var (
+	ErrChecksum = errors.New("the plugin's checksum is not the one expected")
+	ErrVersion  = errors.New("the plugin does not speak this host's version of the contract")
+	ErrSettings = errors.New("the gateway cannot start with these settings")
+)
+
+// Why a [Gateway] cannot serve. Both wrap [CauseTemporaryFailure].
+var (
+	ErrUnavailable = fmt.Errorf("the plugin is not running: %w", CauseTemporaryFailure)
+	ErrClosed      = fmt.Errorf("the gateway is closed: %w", CauseTemporaryFailure)
+)
+
+// Options says which plugin to load.
+type Options struct {
+	// Path is the tandem binary. The default is "tandem", looked up in PATH.
+	Path string
+	// Settings is the path of the settings file. It is read again at each restart.
+	Settings string
+	// SHA256, if not empty, is the checksum that the binary must have, in hexadecimal.
+	SHA256 string
+	// Logger gets the plugin's log, and what the supervisor does. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+// acceptBacklog is how many calls can wait for [Gateway.Accept].
+const acceptBacklog = 4096
+
+// A Gateway is a running plugin. It is safe for concurrent use.
+type Gateway struct {
+	settings string
+	log      *slog.Logger
+	launch   contract.Launcher
+	incoming chan announcement
+
+	ctx     context.Context // ends when Close is called
+	stop    context.CancelFunc
+	stopped chan struct{}
+
+	mu       sync.Mutex
+	current  *instance     // nil while the plugin is down
+	changed  chan struct{} // closed when current changes
+	draining bool
+	numbers  *numbers                     // from the plugin that ran last
+	waiting  map[dialplan.Number]struct{} // lines with a message
+}
+
+// An announcement is a leg that waits for the host.
+type announcement struct {
+	from *instance
+	leg  string
+}
+
+// Load starts the plugin, and returns once it is ready for calls. ctx bounds
+// only the start; the gateway runs until [Gateway.Shutdown] or [Gateway.Close].
+func Load(ctx context.Context, opts Options) (*Gateway, error) {
+	settings, err := filepath.Abs(opts.Settings)
+	if err != nil || opts.Settings == "" {
+		return nil, fmt.Errorf("plugin: %w: Options.Settings must name a file", ErrSettings)
+	}
+	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	g := &Gateway{
+		settings: settings, log: opts.Logger, launch: contract.LauncherFrom(ctx),
+		incoming: make(chan announcement, acceptBacklog), stopped: make(chan struct{}), changed: make(chan struct{}),
+		waiting: map[dialplan.Number]struct{}{},
+	}
+	if g.launch == nil {
+		g.launch = opts.launch
+	}
+	in, err := g.start(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("plugin: %w", err)
+	}
+	g.setCurrent(in)
+	g.ctx, g.stop = context.WithCancel(context.Background())
+	go g.supervise(in)
+	return g, nil
+}
+
+// Dial places a call to a line or a trunk, and returns once it is routed. What
+// happens next, a busy line included, comes through [Call.Events]. ctx bounds
+// only Dial itself.
+func (g *Gateway) Dial(ctx context.Context, s Setup) (*Call, error) {
+	in, err := g.running()
+	if err != nil {
+		return nil, err
+	}
+	c, err := openCall(ctx, in, &contract.HostEvent{Kind: &contract.HostEvent_Dial{Dial: s.toWire()}})
+	if err != nil {
+		return nil, err
+	}
+	c.setup = s
+	return c, nil
+}
+
+// Accept waits for a call that a line or a trunk has placed to the host. It waits
+// through restarts, and fails only with ctx or with [ErrClosed]. A call that
+// nobody accepts within 5 seconds is refused.
+func (g *Gateway) Accept(ctx context.Context) (*Call, error) {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-g.stopped:
+			return nil, ErrClosed
+		case a := <-g.incoming:
+			if c, err := openCall(ctx, a.from, &contract.HostEvent{Kind: &contract.HostEvent_Attach{Attach: a.leg}}); err == nil {
+				return c, nil
+			} // or else the caller has given up
+		}
+	}
+}
+
+// Err returns nil while the gateway takes new calls, and otherwise [ErrUnavailable] or [ErrClosed].
+func (g *Gateway) Err() error {
+	_, err := g.running()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.draining {
+		return ErrClosed
+	}
+	return err
+}
+
+// TraceSIP adds one of the host's SIP messages to the gateway's trace, beside
+// its NCS and BICC. It never waits, and does nothing while nobody reads the trace.
+func (g *Gateway) TraceSIP(sent bool, local, remote netip.AddrPort, message []byte) {
+	if in, err := g.running(); err == nil && in.tracing.Load() {
+		in.trace(&contract.TraceRecord{
+			UnixNanos: time.Now().UnixNano(), Sent: sent, Local: local.String(), Remote: remote.String(), Data: append([]byte(nil), message...),
+		})
+	}
+}
+
+// Shutdown refuses new calls and waits for the others to end. If ctx ends
+// first, it releases them on every leg and returns ctx's error. Either way the
+// plugin has exited when it returns.
+func (g *Gateway) Shutdown(ctx context.Context) error {
+	defer g.Close()
+	g.mu.Lock()
+	g.draining = true
+	in := g.current
+	g.mu.Unlock()
+	if in == nil {
+		return nil
+	}
+	in.drain()
+	select {
+	case <-in.drained:
+		return nil
+	case <-in.ctx.Done():
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Close releases every call on every leg, and returns when the plugin has exited.
+func (g *Gateway) Close() {
+	g.stop()
+	<-g.stopped
+}
+
+func (g *Gateway) running() (*instance, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	switch {
+	case g.ctx.Err() != nil:
+		return nil, ErrClosed
+	case g.current == nil:
+		return nil, ErrUnavailable
+	}
+	return g.current, nil
+}

@@ -1,0 +1,56 @@
+package plugin
+
+import (
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/dialplan"
+)
+
+// numbers is the host's copy of what the gateway routes.
+type numbers struct {
+	plan            dialplan.Plan
+	lines, prefixes map[dialplan.Key]bool
+}
+
+// readNumbers reads the control stream up to the word that the gateway has started.
+func readNumbers(control contract.Gateway_ControlClient) (*numbers, error) {
+	n := &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}}
+	for {
+		message, err := control.Recv()
+		if err != nil || message.GetStarted() != nil {
+			return n, err
+		}
+		batch := message.GetNumbers()
+		if p := batch.GetPlan(); p != nil {
+			n.plan = dialplan.Plan{
+				Country: p.GetCountry(), Area: p.GetArea(), NationalPrefix: p.GetNationalPrefix(),
+				InternationalPrefix: p.GetInternationalPrefix(), LocalLength: int(p.GetLocalLength()),
+			}
+		}
+		for _, line := range batch.GetLines() {
+			n.lines[dialplan.Key(line)] = true
+		}
+		for _, prefix := range batch.GetPrefixes() {
+			n.prefixes[dialplan.Key(prefix)] = true
+		}
+	}
+}
+
+// line returns a number in the one form that the gateway matches, and whether a line has it.
+func (n *numbers) line(text string) (dialplan.Number, bool) {
+	number, _ := n.plan.Normalise(text)
+	key := n.plan.Key(number)
+	return dialplan.Number(key), n.lines[key]
+}
+
+// Owns reports whether a number belongs to a line or is reached over a trunk.
+// It does not ask the plugin, and so it is right even while the plugin restarts.
+func (g *Gateway) Owns(number string) bool {
+	g.mu.Lock()
+	n := g.numbers
+	g.mu.Unlock()
+	key, owned := n.line(number)
+	for length := len(key); key != "" && !owned && length >= 0; length-- {
+		owned = n.prefixes[dialplan.Key(key[:length])]
+	}
+	return owned
+}

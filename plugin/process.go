@@ -1,0 +1,106 @@
+package plugin
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"os/exec"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+	goplugin "github.com/hashicorp/go-plugin"
+
+	"github.com/tandemgw/tandem/internal/contract"
+)
+
+// launch starts the plugin as a child process.
+func (o Options) launch(ctx context.Context) (_ contract.GatewayClient, kill func(), err error) {
+	name := cmp.Or(o.Path, "tandem")
+	path, err := exec.LookPath(name)
+	if errors.Is(err, exec.ErrNotFound) {
+		return nil, nil, fmt.Errorf("%s is not in PATH: %w", name, fs.ErrNotExist)
+	} else if err != nil {
+		return nil, nil, err
+	}
+	secure, err := o.secureConfig()
+	if err != nil {
+		return nil, nil, err
+	}
+	// The folder's mode is 0700, which closes the socket in it to other users.
+	sockets, err := os.MkdirTemp("", "tandem")
+	if err != nil {
+		return nil, nil, err
+	}
+	life, end := context.WithCancel(context.Background())
+	cmd := exec.CommandContext(life, path, "plugin")
+	cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+sockets, contract.LogLevelEnv+"="+lowestLevel(ctx, o.Logger).String())
+	client := goplugin.NewClient(&goplugin.ClientConfig{
+		HandshakeConfig:  contract.Handshake,
+		VersionedPlugins: contract.Plugins(nil),
+		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC},
+		Cmd:              cmd,
+		SkipHostEnv:      true,
+		SecureConfig:     secure,
+		StartTimeout:     startTimeout,
+		Logger:           hclog.NewNullLogger(),
+		Stderr:           &logRelay{log: o.Logger},
+	})
+	kill = func() {
+		end() // first, because Kill would wait for ever on a frozen plugin
+		client.Kill()
+		_ = os.RemoveAll(sockets)
+	}
+	defer context.AfterFunc(ctx, end)()
+	gateway, err := dispense(client)
+	if err == nil {
+		return gateway, kill, nil
+	}
+	kill()
+	switch text := strings.ToLower(err.Error()); {
+	case ctx.Err() != nil:
+		err = ctx.Err()
+	case errors.Is(err, goplugin.ErrChecksumsDoNotMatch):
+		err = ErrChecksum
+	case strings.Contains(text, "incompatible api version"): // go-plugin has no type for these two
+		err = fmt.Errorf("%w: %w", ErrVersion, err)
+	case strings.Contains(text, "unrecognized remote plugin message"), strings.Contains(text, "plugin exited"):
+		err = errors.New("it is not a tandem plugin, or it stopped before its handshake")
+	}
+	return nil, nil, fmt.Errorf("%s: %w", path, err)
+}
+
+func (o Options) secureConfig() (*goplugin.SecureConfig, error) {
+	if o.SHA256 == "" {
+		return nil, nil
+	}
+	sum, err := hex.DecodeString(o.SHA256)
+	if err != nil || len(sum) != sha256.Size {
+		return nil, fmt.Errorf("%w: Options.SHA256 must be 64 hexadecimal digits", ErrChecksum)
+	}
+	return &goplugin.SecureConfig{Checksum: sum, Hash: sha256.New()}, nil
+}
+
+func dispense(client *goplugin.Client) (contract.GatewayClient, error) {
+	protocol, err := client.Client()
+	if err != nil {
+		return nil, err
+	}
+	raw, err := protocol.Dispense(contract.Name)
+	gateway, _ := raw.(contract.GatewayClient)
+	return gateway, err
+}
+
+func lowestLevel(ctx context.Context, log *slog.Logger) slog.Level {
+	for _, level := range []slog.Level{slog.LevelDebug, slog.LevelInfo, slog.LevelWarn} {
+		if log.Enabled(ctx, level) {
+			return level
+		}
+	}
+	return slog.LevelError
+}
