@@ -14,18 +14,27 @@ const (
 	BNCCharacteristics       ElementID = 0x07
 	BearerControlInformation ElementID = 0x08
 	BearerControlTunnelling  ElementID = 0x09
+	Signal                   ElementID = 0x0b
+	SignalType               ElementID = 0x0e
+	Duration                 ElementID = 0x0f
 )
 
 // An Action is the content of the action indicator.
 type Action uint8
 
-// The actions of a forward set-up.
+// The actions of a forward set-up, and of signals.
 const (
 	NoAction                     Action = 0
 	ConnectForward               Action = 2
 	ConnectForwardNoNotification Action = 3
 	ConnectForwardNotification   Action = 4
 	Connected                    Action = 8
+	StartSignalNotify            Action = 0x11
+	StartSignal                  Action = 0x12
+	StopSignalNotify             Action = 0x13
+	StartSignalAck               Action = 0x15
+	StartSignalReject            Action = 0x16
+	StopSignalAck                Action = 0x17
 )
 
 // An Element is one BAT information element:
@@ -87,7 +96,10 @@ const (
 
 // Param returns b as an application transport parameter.
 func (b BAT) Param() Param {
-	value := []byte{extension | contextBAT, extension | releaseIfUnknown, extension | unsegmented, 0, 0}
+	return Param{ApplicationTransport, b.append([]byte{extension | contextBAT, extension | releaseIfUnknown, extension | unsegmented, 0, 0})}
+}
+
+func (b BAT) append(value []byte) []byte {
 	for _, e := range b {
 		value = append(value, byte(e.ID))
 		if n := len(e.Content) + 1; n < extension {
@@ -97,15 +109,16 @@ func (b BAT) Param() Param {
 		}
 		value = append(append(value, e.Compatibility), e.Content...)
 	}
-	return Param{ApplicationTransport, value}
+	return value
 }
 
 // ErrSegmented means that bearer data is spread over several messages.
 var ErrSegmented = errors.New("bicc: the bearer data is segmented")
 
+var errBATOverrun = fmt.Errorf("bicc: the bearer data %w", ErrOverrun)
+
 // BAT returns the message's bearer data, which aliases it. Data for other applications is passed over.
 func (m *Message) BAT() (BAT, error) {
-	overrun := fmt.Errorf("bicc: the bearer data %w", ErrOverrun)
 	var bat BAT
 	for _, p := range m.Params {
 		data := p.Value
@@ -113,7 +126,7 @@ func (m *Message) BAT() (BAT, error) {
 			continue
 		}
 		if len(data) < 3 {
-			return nil, overrun
+			return nil, errBATOverrun
 		}
 		if data[2]&^extension != unsegmented {
 			return nil, ErrSegmented
@@ -125,25 +138,34 @@ func (m *Message) BAT() (BAT, error) {
 		for range 2 {
 			address, ok := lengthPrefixed(data, at)
 			if !ok {
-				return nil, overrun
+				return nil, errBATOverrun
 			}
 			at += 1 + len(address)
 		}
-		for data = data[at:]; len(data) > 0; {
-			if len(data) < 3 {
-				return nil, overrun
-			}
-			start, n := 2, int(data[1]&^extension)
-			if data[1]&extension == 0 {
-				start, n = 3, n|int(data[2]&0x0f)<<7
-			}
-			end := start + n
-			if n == 0 || end > len(data) {
-				return nil, overrun
-			}
-			bat = append(bat, Element{ElementID(data[0]), data[start], data[start+1 : end : end]})
-			data = data[end:]
+		elements, err := parseElements(data[at:])
+		if err != nil {
+			return nil, err
 		}
+		bat = append(bat, elements...)
+	}
+	return bat, nil
+}
+
+func parseElements(data []byte) (bat BAT, err error) {
+	for len(data) > 0 {
+		if len(data) < 3 {
+			return nil, errBATOverrun
+		}
+		start, n := 2, int(data[1]&^extension)
+		if data[1]&extension == 0 {
+			start, n = 3, n|int(data[2]&0x0f)<<7
+		}
+		end := start + n
+		if n == 0 || end > len(data) {
+			return nil, errBATOverrun
+		}
+		bat = append(bat, Element{ElementID(data[0]), data[start], data[start+1 : end : end]})
+		data = data[end:]
 	}
 	return bat, nil
 }

@@ -17,6 +17,12 @@ func (m *Message) ExpectsCOT() bool {
 	return continuity == 1 || continuity == 2 // 1 is reserved, and means the same in ISUP
 }
 
+// IsAudio reports whether m is an IAM for speech or 3.1 kHz audio, and not for data.
+func (m *Message) IsAudio() bool {
+	medium := m.octet(TransmissionMedium)
+	return medium == 0 || medium == 3
+}
+
 // A Progress is what an ACM or a CPG says of a call.
 type Progress struct {
 	// Alerting means that the called party's telephone rings.
@@ -59,6 +65,58 @@ func (p Progress) Params(in MessageType) []Param {
 		params = append(params, Param{OptionalBackwardCallIndicators, []byte{inBandAvailable}})
 	}
 	return params
+}
+
+const (
+	remoteHold      = 0xf9
+	remoteRetrieval = 0xfa
+)
+
+// Hold returns the parameters of the CPG which says that a call is held, or taken back.
+func Hold(held bool) []Param {
+	notification := byte(remoteRetrieval)
+	if held {
+		notification = remoteHold
+	}
+	return append(Progress{}.Params(CPG), Param{GenericNotification, []byte{notification}})
+}
+
+// Hold reads what [Hold] writes. ok is false if m says neither.
+func (m *Message) Hold() (held, ok bool) {
+	notification := m.octet(GenericNotification)
+	return notification == remoteHold, notification == remoteHold || notification == remoteRetrieval
+}
+
+// A Redirection is the value of the redirection information parameter. The
+// reasons are 1 for busy, 2 for no reply, 3 for unconditional, and so on.
+type Redirection struct {
+	Count                  int
+	OriginalReason, Reason uint8
+	Restricted             bool
+}
+
+const (
+	callDiverted           = 3
+	callDivertedRestricted = 4
+	maxRedirections        = 5
+)
+
+// Redirection returns how the call of an IAM was forwarded. Count is 0 if it was not.
+func (m *Message) Redirection() Redirection {
+	value := m.Get(RedirectionInformation)
+	if len(value) < 2 {
+		return Redirection{}
+	}
+	return Redirection{int(value[1] & 7), value[0] >> 4, value[1] >> 4, value[0]&7 == callDivertedRestricted}
+}
+
+// Param returns r as a parameter.
+func (r Redirection) Param() Param {
+	indicator := byte(callDiverted)
+	if r.Restricted {
+		indicator = callDivertedRestricted
+	}
+	return Param{RedirectionInformation, []byte{r.OriginalReason<<4 | indicator, r.Reason<<4 | byte(min(r.Count, maxRedirections))}}
 }
 
 // octet returns the first octet of a parameter, or 0 if there is none.

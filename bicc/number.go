@@ -26,7 +26,7 @@ const (
 	NotAvailable Presentation = 2
 )
 
-// A Number is the value of a called or calling party number parameter:
+// A Number is the value of a called, calling, redirecting or original called number:
 //
 //	odd (1) nature (7) | flag (1) plan (3) presentation (2) screening (2) | digits, the first in the low half
 type Number struct {

@@ -14,14 +14,18 @@ const (
 	ForwardCallIndicators          ParamCode = 0x07
 	CallingCategory                ParamCode = 0x09
 	CallingNumber                  ParamCode = 0x0a
+	RedirectingNumber              ParamCode = 0x0b
 	ContinuityIndicators           ParamCode = 0x10
 	BackwardCallIndicators         ParamCode = 0x11
 	CauseIndicators                ParamCode = 0x12
+	RedirectionInformation         ParamCode = 0x13
 	SupervisionType                ParamCode = 0x15
 	RangeAndStatus                 ParamCode = 0x16
 	SuspendResume                  ParamCode = 0x22
 	EventInformation               ParamCode = 0x24
+	OriginalCalledNumber           ParamCode = 0x28
 	OptionalBackwardCallIndicators ParamCode = 0x29
+	GenericNotification            ParamCode = 0x2c
 	HopCounter                     ParamCode = 0x3d
 	ApplicationTransport           ParamCode = 0x78
 )

@@ -27,6 +27,8 @@ const (
 	BusyTone     EventName = "bz"
 	ReorderTone  EventName = "ro"
 	CallerID     EventName = "ci"
+	StutterTone  EventName = "sl"
+	MessageLamp  EventName = "vmwi"
 )
 
 // MaxEvents is the longest list that [ParseEvents] takes.

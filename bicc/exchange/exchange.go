@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/csf"
@@ -122,6 +123,10 @@ type Status struct {
 	// Progress gathers what the far end has said of a call that the exchange placed.
 	Progress           bicc.Progress
 	Answered, Released bool
+	// Held reports whether the far end holds the call.
+	Held bool
+	// Digits are the keys that the far end has signalled.
+	Digits string
 	// Cause is why the call was released.
 	Cause bicc.CauseValue
 }
@@ -144,6 +149,16 @@ func (c *Call) Answer() {
 		c.s.circuit.Answer()
 		c.s.status.Answered = true
 	})
+}
+
+// Hold tells the far end that the call is held, or taken back.
+func (c *Call) Hold(held bool) { c.send(bicc.CPG, bicc.Hold(held)...) }
+
+// Press signals a key.
+func (c *Call) Press(key byte) { c.send(bicc.APM, bicc.DTMF(key, 100*time.Millisecond).Param()) }
+
+func (c *Call) send(t bicc.MessageType, params ...bicc.Param) {
+	c.s.x.loop.Do(func() { _ = c.s.circuit.Send(t, params...) })
 }
 
 // Release ends the call.

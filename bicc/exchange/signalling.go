@@ -85,7 +85,13 @@ func (s *signalling) Receive(m *bicc.Message) {
 		s.status.Answered = true
 	default:
 	}
+	if held, ok := m.Hold(); ok {
+		s.status.Held = held
+	}
 	bat, _ := m.BAT()
+	if key, _, ok := bat.DTMF(); ok {
+		s.status.Digits += string(key)
+	}
 	if message, _, err := bctp.Unwrap(bat.Get(bicc.BearerControlInformation)); err == nil {
 		s.bearer.Receive(message)
 	}

@@ -19,12 +19,25 @@ type signalKind struct {
 }
 
 var signalKinds = map[ncs.EventName]signalKind{
+	ncs.StutterTone:  {16 * time.Second, ncs.CodeOnHook},
+	ncs.MessageLamp:  {},
 	ncs.DialTone:     {16 * time.Second, ncs.CodeOnHook},
 	ncs.BusyTone:     {30 * time.Second, ncs.CodeOnHook},
 	ncs.ReorderTone:  {30 * time.Second, ncs.CodeOnHook},
 	ncs.RingbackTone: {180 * time.Second, ncs.CodeOnHook},
 	ncs.Ringing:      {180 * time.Second, ncs.CodeOffHook},
 	ncs.CallerID:     {},
+}
+
+func kindOf(signal ncs.Event) (signalKind, bool) {
+	if _, ok := signal.Digit(); ok {
+		return signalKind{refusal: ncs.CodeOnHook}, true
+	}
+	if name := signal.Name; len(name) == 2 && name >= "r0" && name <= "r7" { // distinctive ringing
+		signal.Name = ncs.Ringing
+	}
+	kind, known := signalKinds[signal.Name]
+	return kind, known
 }
 
 // hookEvents are persistent, and may be asked for in only one hook state (6.4.3.2).
@@ -65,7 +78,7 @@ func (l *Line) parseRequest(c *ncs.Command) (*request, ncs.Code) {
 		}
 	}
 	for _, s := range r.signals {
-		kind, known := signalKinds[s.Name]
+		kind, known := kindOf(s)
 		if !known || s.Name == ncs.CallerID && len(s.Args) != 3 {
 			return nil, ncs.CodeUnknownEvent
 		}
@@ -112,12 +125,17 @@ func (l *Line) play(signals []ncs.Event) {
 		l.stopSignals()
 	}
 	for _, s := range signals {
-		switch timeout := signalKinds[s.Name].timeout; {
+		kind, _ := kindOf(s)
+		switch key, isDigit := s.Digit(); {
+		case isDigit:
+			l.status.Digits += string(key)
+		case s.Name == ncs.MessageLamp:
+			l.status.Lamp = !slices.Contains(s.Args, "-")
 		case s.Name == ncs.CallerID:
 			l.status.CallerNumber, l.status.CallerName = unquote(s.Args[1]), unquote(s.Args[2])
-		case timeout > 0 && s.Name != l.status.Signal:
+		case kind.timeout > 0 && s.Name != l.status.Signal:
 			l.status.Signal = s.Name
-			l.signalTimer.Start(l.mta.loop.After, timeout, func() {
+			l.signalTimer.Start(l.mta.loop.After, kind.timeout, func() {
 				l.stopSignals()
 				l.detect(ncs.Event{Name: ncs.OperationComplete, Args: []string{"L/" + string(s.Name)}})
 			})

@@ -37,6 +37,10 @@ type Status struct {
 	Signal ncs.EventName
 	// CallerNumber and CallerName are what the display last showed.
 	CallerNumber, CallerName string
+	// Lamp is the message waiting lamp.
+	Lamp bool
+	// Digits are the keys that have been played to the telephone since it was lifted.
+	Digits string
 	// Connections is how many the line holds.
 	Connections int
 	// Armed reports whether the call agent has asked for the line's next event.
@@ -64,7 +68,7 @@ func (l *Line) HangUp() {
 func (l *Line) hook(off bool, event ncs.EventName) {
 	l.mta.loop.Do(func() {
 		if l.offHook != off {
-			l.offHook = off
+			l.offHook, l.status.Digits = off, ""
 			l.detect(ncs.Event{Name: event})
 		}
 	})

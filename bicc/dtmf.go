@@ -1,0 +1,35 @@
+package bicc
+
+import (
+	"encoding/binary"
+	"math"
+	"strings"
+	"time"
+)
+
+// signalKeys are the keys in the order of their signal types.
+const signalKeys = "0123456789*#ABCD"
+
+// DTMF returns the bearer data that has a key, one of 0123456789*#ABCD, played for that long.
+func DTMF(key byte, d time.Duration) BAT {
+	const discardAndNotify = extension | 5 // a lost digit is no reason to end a call
+	milliseconds := binary.LittleEndian.AppendUint16(nil, uint16(min(d.Milliseconds(), math.MaxUint16)))
+	signal := BAT{
+		{SignalType, discardAndNotify, []byte{byte(strings.IndexByte(signalKeys, key))}},
+		{Duration, discardAndNotify, milliseconds},
+	}
+	return BAT{{ActionIndicator, discardAndNotify, []byte{byte(StartSignal)}}, {Signal, discardAndNotify, signal.append(nil)}}
+}
+
+// DTMF returns the key that b starts, and for how long if it says.
+func (b BAT) DTMF() (key byte, d time.Duration, ok bool) {
+	signal, _ := parseElements(b.Get(Signal))
+	kind := signal.Get(SignalType)
+	if action := b.Action(); action != StartSignal && action != StartSignalNotify || len(kind) == 0 || int(kind[0]) >= len(signalKeys) {
+		return 0, 0, false
+	}
+	if milliseconds := signal.Get(Duration); len(milliseconds) == 2 {
+		d = time.Duration(binary.LittleEndian.Uint16(milliseconds)) * time.Millisecond
+	}
+	return signalKeys[kind[0]], d, true
+}

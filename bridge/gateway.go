@@ -1,0 +1,177 @@
+// Package bridge is the gateway that runs inside the plugin process: calls,
+// routing, and a leg each for the host, the lines and the trunks.
+//
+// It is wired up by the tandem command and is not an API for other programs.
+// Those use package plugin.
+package bridge
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/tandemgw/tandem/bridge/internal/anchor"
+	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/bridge/internal/host"
+	"github.com/tandemgw/tandem/bridge/internal/line"
+	"github.com/tandemgw/tandem/bridge/internal/trunk"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/trace"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+const (
+	loopBacklog    = 4096
+	controlBacklog = 4096
+	// releaseTimeout is how long MTAs and exchanges get to confirm the releases of a shutdown.
+	releaseTimeout = 2 * time.Second
+	pollInterval   = 20 * time.Millisecond
+)
+
+// A Network opens the gateway's signalling sockets and resolves names.
+type Network interface {
+	ListenPacket(netip.AddrPort) (net.PacketConn, error)
+	Listen(netip.AddrPort) (net.Listener, error)
+	Dial(ctx context.Context, hostPort string) (net.Conn, error)
+	Resolve(ctx context.Context, host string) ([]netip.Addr, error)
+}
+
+// A Gateway is a running bridge. It is safe for concurrent use.
+type Gateway struct {
+	settings *settings.Settings
+	tap      trace.Tap
+	loop     *loop.Loop
+	engine   *media.Engine
+	host     *host.Host
+	control  chan *contract.PluginControl
+	reading  sync.WaitGroup
+
+	// These belong to the loop.
+	sw       *call.Switch
+	agent    *line.Agent // nil with no [ncs]
+	trunks   []*trunk.Trunk
+	watchers map[*watcher]struct{}
+	draining bool
+}
+
+// Start opens the gateway's sockets and starts to take calls.
+func Start(s *settings.Settings, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
+	g := &Gateway{
+		settings: s, loop: loop.New(log, loopBacklog), engine: engine,
+		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
+	}
+	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })
+	var err error
+	g.loop.Do(func() {
+		g.sw = call.NewSwitch(g.loop, log, s.DialPlan, anchor.Local{Engine: engine, Loop: g.loop})
+		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Codecs: s.Media.Codecs, Announce: func(leg string) bool {
+			return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
+		}})
+		err = g.startLines(s, network, log)
+		for i := 0; i < len(s.Trunks) && err == nil; i++ {
+			if err = g.startTrunk(&s.Trunks[i], network, log); err != nil {
+				err = s.Unusable(fmt.Sprintf("trunk.%d.listen", i), err)
+			}
+		}
+	})
+	if err != nil {
+		g.Close()
+		return nil, err
+	}
+	return g, nil
+}
+
+func (g *Gateway) startLines(s *settings.Settings, network Network, log *slog.Logger) error {
+	if s.NCS == nil {
+		return nil
+	}
+	conn, err := network.ListenPacket(s.NCS.Listen)
+	if err != nil {
+		return s.Unusable("ncs.listen", err)
+	}
+	g.agent = line.New(line.Config{
+		Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap, Conn: conn, Resolve: network.Resolve,
+		NCS: s.NCS, Codecs: s.Media.Codecs, DigitMap: s.DigitMap,
+		Changed: func(status line.Status) {
+			for w := range g.watchers {
+				w.note(status)
+			}
+		},
+	})
+	g.reading.Go(g.agent.Serve)
+	return nil
+}
+
+func (g *Gateway) startTrunk(s *settings.Trunk, network Network, log *slog.Logger) (err error) {
+	cfg := trunk.Config{Trunk: s, Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap}
+	if s.Connect != "" {
+		cfg.Dial = func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, s.Connect) }
+	} else if cfg.Listener, err = network.Listen(s.Listen); err != nil {
+		return err
+	}
+	g.trunks = append(g.trunks, trunk.New(cfg))
+	return nil
+}
+
+// tell queues a message for the host, and reports false if the host is too far behind.
+func (g *Gateway) tell(m *contract.PluginControl) bool {
+	select {
+	case g.control <- m:
+		return true
+	default:
+		return false
+	}
+}
+
+// drain refuses new calls, and tells the host when the last one has ended.
+func (g *Gateway) drain() {
+	g.draining = true
+	g.sw.Drain()
+	if g.sw.Len() > 0 {
+		g.loop.After(pollInterval, g.drain)
+		return
+	}
+	g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Drained{}})
+}
+
+// Close releases every call on every leg, and closes the signalling sockets.
+func (g *Gateway) Close() {
+	g.loop.Do(func() {
+		g.drain()
+		for c := range g.sw.Calls() {
+			c.Release(plugin.CauseTemporaryFailure)
+		}
+	})
+	for deadline := time.Now().Add(releaseTimeout); !g.quiet() && time.Now().Before(deadline); {
+		time.Sleep(pollInterval)
+	}
+	g.loop.Stop()
+	<-g.loop.Done()
+	for _, t := range g.trunks {
+		t.Close()
+	}
+	if g.agent != nil {
+		_ = g.agent.Conn.Close()
+	}
+	g.reading.Wait()
+}
+
+// quiet reports whether every peer has heard that its calls have ended.
+func (g *Gateway) quiet() bool {
+	quiet := true
+	g.loop.Do(func() {
+		quiet = g.host.Streams() == 0 && (g.agent == nil || g.agent.Quiet())
+		for _, t := range g.trunks {
+			status := t.Status()
+			quiet = quiet && (!status.Up || status.Busy == 0)
+		}
+	})
+	return quiet
+}

@@ -1,0 +1,87 @@
+// Package call is the one call model. A call joins two legs, which speak a small
+// vocabulary of events and never learn what kind the other is. Everything here
+// runs on the gateway's loop.
+package call
+
+import (
+	"time"
+
+	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+// A Leg translates between one protocol and the events of a call.
+type Leg interface {
+	// Handle takes what the other leg said. A called leg first gets a [Setup].
+	Handle(Event)
+	// Released says that the call has ended, whoever ended it. It is the leg's
+	// one clean-up, and comes exactly once.
+	Released(plugin.Cause)
+}
+
+// A Destination is somewhere that calls go to and come from: a line, a trunk or the host.
+type Destination interface {
+	NewLeg(*Side) Leg
+	String() string
+}
+
+// An Event is something that one leg tells the other.
+type Event interface{ isEvent() }
+
+type (
+	// Setup says that the caller's path is ready, and lists its codecs, best first.
+	Setup struct{ Codecs []media.Codec }
+	// Media names the codec that the called leg has settled on. It comes before any audio.
+	Media struct{ Codec media.Codec }
+	// Progress says how the call stands before it is answered. Each replaces the last.
+	Progress struct{ Alerting, InBand bool }
+	// Answer says that the called party has answered.
+	Answer struct{}
+	// Hold says that a party has held the call, or taken it back.
+	Hold struct{ Held bool }
+	// Digit is a key press that is not in the audio.
+	Digit struct {
+		Key      byte
+		Duration time.Duration
+	}
+)
+
+func (Setup) isEvent()    {}
+func (Media) isEvent()    {}
+func (Progress) isEvent() {}
+func (Answer) isEvent()   {}
+func (Hold) isEvent()     {}
+func (Digit) isEvent()    {}
+
+// DefaultHops is SIP's usual Max-Forwards.
+const DefaultHops = 70
+
+// A Request is who calls whom. Its numbers are normalised.
+type Request struct {
+	From       Party
+	To         dialplan.Number
+	Diversions []Diversion
+	AlertInfo  string
+	// Hops is how many more nodes the call may pass, in the units of Max-Forwards.
+	Hops    int
+	Account *settings.Account
+
+	Origin Destination
+	// ViaHost sends the call to the host, whatever the number.
+	ViaHost bool
+}
+
+// A Party is someone in a call.
+type Party struct {
+	Number  dialplan.Number
+	Name    string
+	Private bool
+}
+
+// A Diversion is one forwarding of a call.
+type Diversion struct {
+	By     Party
+	Reason plugin.DiversionReason
+}

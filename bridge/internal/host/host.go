@@ -1,0 +1,96 @@
+// Package host is the leg that faces the plugin's host: one gRPC stream of call
+// events and SDP.
+package host
+
+import (
+	"strconv"
+	"sync/atomic"
+
+	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+// Config connects a [Host] to the gateway.
+type Config struct {
+	Loop   *loop.Loop
+	Switch *call.Switch
+	Codecs []media.Codec
+	// Announce tells the host of a leg to attach to, and reports false if the host is too far behind.
+	Announce func(leg string) bool
+}
+
+// A Host is the destination that stands for the plugin's host.
+type Host struct {
+	Config
+	waiting map[string]*leg // announced, and not yet attached
+	lastLeg uint64
+	streams atomic.Int64
+}
+
+// New returns the host, and routes to it every number that has no other route.
+func New(cfg Config) *Host {
+	h := &Host{Config: cfg, waiting: map[string]*leg{}}
+	cfg.Switch.SetHost(h)
+	return h
+}
+
+func (h *Host) String() string { return "host" }
+
+// Streams returns the number of leg streams that are open.
+func (h *Host) Streams() int { return int(h.streams.Load()) }
+
+// NewLeg implements [call.Destination].
+func (h *Host) NewLeg(side *call.Side) call.Leg {
+	l := h.newLeg()
+	l.side, l.called = side, true
+	return l
+}
+
+func (h *Host) newLeg() *leg {
+	h.lastLeg++
+	return &leg{
+		host: h, id: strconv.FormatUint(h.lastLeg, 10),
+		session: session{allowed: h.Codecs}, outbox: make(chan *contract.PluginEvent, outboxSize),
+	}
+}
+
+// Serve runs one leg's stream until its call ends. It is not called on the loop.
+func (h *Host) Serve(stream contract.Gateway_LegServer) error {
+	h.streams.Add(1)
+	defer h.streams.Add(-1)
+	first, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	var l *leg
+	cause := plugin.CauseTemporaryFailure
+	h.Loop.Do(func() {
+		if setup := first.GetDial(); setup != nil {
+			l, cause = h.dial(setup)
+		} else if l = h.waiting[first.GetAttach()]; l != nil {
+			l.attach()
+		}
+	})
+	if l != nil {
+		go h.receive(stream, l)
+		for e := range l.outbox {
+			_ = stream.Send(e) // receive sees a broken stream too, and ends the call
+		}
+		cause = l.cause
+	}
+	return stream.Send(&contract.PluginEvent{Kind: &contract.PluginEvent_Release{Release: &contract.Release{Cause: uint32(cause)}}})
+}
+
+func (h *Host) receive(stream contract.Gateway_LegServer, l *leg) {
+	for {
+		e, err := stream.Recv()
+		if err != nil {
+			h.Loop.Post(func() { l.side.Fail(plugin.CauseTemporaryFailure, err) })
+			return
+		}
+		h.Loop.Post(func() { l.receive(e) })
+	}
+}

@@ -1,0 +1,252 @@
+package host
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/tandemgw/tandem/bridge/internal/anchor"
+	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+const (
+	attachTimeout = 5 * time.Second
+	outboxSize    = 64
+)
+
+var errHostBehind = errors.New("the host is not taking calls or their events")
+
+type leg struct {
+	host    *Host
+	id      string
+	side    *call.Side
+	called  bool // the call goes to the host
+	session session
+	timer   loop.Timer
+
+	started  bool // the other leg has been told: Setup by a caller, Media by a called leg
+	answered bool
+	holding  bool // the host's party holds the call
+
+	outbox chan *contract.PluginEvent // closed when the call has ended, with cause set
+	cause  plugin.Cause
+}
+
+func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
+	request, err := h.requestFromWire(setup)
+	if err != nil {
+		return nil, plugin.CauseUnallocatedNumber
+	}
+	l := h.newLeg()
+	var refusal plugin.Cause
+	if l.side, refusal = h.Switch.Originate(l, request); l.side == nil {
+		return nil, refusal
+	}
+	l.side.Media.AddRTP(func(t anchor.RTP) {
+		l.session.open(t)
+		if offer := setup.GetSdp(); len(offer) > 0 {
+			if err := l.session.takeOffer(offer); err != nil {
+				l.side.Fail(plugin.CauseBearerUnsupported, fmt.Errorf("the host's offer: %w", err))
+				return
+			}
+		}
+		l.opened(nil)
+		if !l.session.pathReady() { // RFC 3312 6: answer now, and alert nobody yet
+			l.progress(call.Progress{}, l.session.answer())
+		}
+		l.start()
+	})
+	return l, 0
+}
+
+// start tells the other leg, once, as soon as there is something to tell.
+func (l *leg) start() {
+	switch {
+	case l.started || !l.session.pathReady():
+		return
+	case !l.called:
+		l.side.Say(call.Setup{Codecs: l.session.codecs()})
+	case l.session.agreed:
+		l.side.Say(call.Media{Codec: l.session.codecs()[0]})
+	default:
+		return
+	}
+	l.started = true
+}
+
+func (l *leg) announce() {
+	if !l.host.Announce(l.id) {
+		l.side.Fail(plugin.CauseCongestion, errHostBehind)
+		return
+	}
+	l.host.waiting[l.id] = l
+	l.timer.Start(l.host.Loop.After, attachTimeout, func() { l.side.Fail(plugin.CauseTemporaryFailure, errHostBehind) })
+}
+
+func (l *leg) attach() {
+	l.side.Guard()
+	delete(l.host.waiting, l.id)
+	l.timer.Stop()
+	l.opened(requestToWire(l.side.Request, l.session.offer()))
+}
+
+// Handle implements [call.Leg].
+func (l *leg) Handle(e call.Event) {
+	switch e := e.(type) {
+	case call.Setup:
+		if l.side.Hops <= 0 {
+			l.side.Fail(plugin.CauseRoutingError, call.ErrLoop)
+			return
+		}
+		l.session.wanted = e.Codecs
+		l.side.Media.AddRTP(func(t anchor.RTP) {
+			l.session.open(t)
+			l.announce()
+		})
+	case call.Media:
+		if l.session.agreed {
+			return // the relay converts
+		}
+		l.session.wanted = append(l.session.wanted, e.Codec)
+		if l.session.offered {
+			l.session.answer()
+		}
+	case call.Progress:
+		var answer []byte
+		if e.InBand && l.session.agreed {
+			answer = l.session.last
+		}
+		l.progress(e, answer)
+	case call.Answer:
+		l.answered = true
+		if !l.session.agreed {
+			l.session.offer()
+		}
+		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Answer{Answer: &contract.Answer{Sdp: l.session.last}}})
+	case call.Hold:
+		if l.session.held != e.Held {
+			l.session.held = e.Held
+			l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Hold{Hold: e.Held}})
+		}
+	case call.Digit:
+		digit := &contract.Digit{Key: uint32(e.Key), Milliseconds: uint32(e.Duration.Milliseconds())}
+		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Digit{Digit: digit}})
+	}
+}
+
+// Released implements [call.Leg].
+func (l *leg) Released(cause plugin.Cause) {
+	delete(l.host.waiting, l.id)
+	l.timer.Stop()
+	l.cause = cause
+	close(l.outbox)
+}
+
+// receive handles an event from the host.
+func (l *leg) receive(event *contract.HostEvent) {
+	if l.side.State == call.Released {
+		return
+	}
+	l.side.Guard()
+	switch e := event.GetKind().(type) {
+	case *contract.HostEvent_Release:
+		l.side.Release(plugin.Cause(min(e.Release.GetCause(), 255)))
+	case *contract.HostEvent_Progress:
+		if !l.called || l.answered {
+			return
+		}
+		if sdp := e.Progress.GetSdp(); len(sdp) > 0 {
+			if err := l.agree(sdp); err != nil { // another branch may yet answer
+				l.side.Log.Warn("early media refused", "error", err)
+			}
+		}
+		l.side.Say(call.Progress{Alerting: e.Progress.GetAlerting(), InBand: e.Progress.GetEarlyMedia() && l.session.agreed})
+	case *contract.HostEvent_Answer:
+		l.answer(e.Answer.GetSdp())
+	case *contract.HostEvent_Digit:
+		if key := byte(e.Digit.GetKey()); strings.IndexByte("0123456789*#ABCD", key) >= 0 {
+			l.side.Say(call.Digit{Key: key, Duration: time.Duration(e.Digit.GetMilliseconds()) * time.Millisecond})
+		}
+	case *contract.HostEvent_SdpOffer:
+		l.negotiated(l.takeOffer(e.SdpOffer))
+	case *contract.HostEvent_RequestOffer:
+		l.negotiated(l.session.offer(), nil)
+	case *contract.HostEvent_SdpAnswer:
+		l.negotiated(nil, l.agree(e.SdpAnswer))
+	}
+}
+
+func (l *leg) answer(sdp []byte) {
+	if !l.called || l.answered {
+		return
+	}
+	if len(sdp) > 0 || !l.session.agreed {
+		if err := l.agree(sdp); err != nil {
+			l.side.Fail(plugin.CauseBearerUnsupported, fmt.Errorf("the host's answer: %w", err))
+			return
+		}
+	}
+	l.answered = true
+	l.side.Say(call.Answer{})
+}
+
+func (l *leg) takeOffer(offer []byte) ([]byte, error) {
+	if err := l.session.takeOffer(offer); err != nil {
+		return nil, err
+	}
+	answer := l.session.answer()
+	l.start()
+	l.hold(!l.session.peerListens())
+	return answer, nil
+}
+
+func (l *leg) agree(answer []byte) error {
+	if err := l.session.takeAnswer(answer); err != nil {
+		return err
+	}
+	l.start()
+	// While we hold the call, a peer may answer "inactive" without holding it too.
+	if listens := l.session.peerListens(); listens || !l.session.held {
+		l.hold(!listens)
+	}
+	return nil
+}
+
+func (l *leg) hold(holding bool) {
+	if l.answered && l.holding != holding {
+		l.holding = holding
+		l.side.Say(call.Hold{Held: holding})
+	}
+}
+
+func (l *leg) opened(setup *contract.Setup) {
+	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: &contract.Opened{CallId: string(l.side.ID), Setup: setup}}})
+}
+
+func (l *leg) progress(p call.Progress, sdp []byte) {
+	progress := &contract.Progress{Alerting: p.Alerting, EarlyMedia: p.InBand, Sdp: sdp}
+	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Progress{Progress: progress}})
+}
+
+func (l *leg) negotiated(sdp []byte, err error) {
+	reply := &contract.Negotiated{Sdp: sdp}
+	if err != nil {
+		reply.Refusal = strings.ToValidUTF8(err.Error(), "?")
+	}
+	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Negotiated{Negotiated: reply}})
+}
+
+func (l *leg) send(e *contract.PluginEvent) {
+	if l.side.State == call.Released {
+		return
+	}
+	select {
+	case l.outbox <- e:
+	default:
+		l.side.Fail(plugin.CauseCongestion, errHostBehind)
+	}
+}

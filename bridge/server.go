@@ -1,0 +1,139 @@
+package bridge
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/trace"
+)
+
+var errNotStarted = status.Error(codes.Unavailable, "the gateway has not been started")
+
+// A Server is the plugin's end of the contract. It runs one gateway, for as long as the control stream lasts.
+type Server struct {
+	contract.UnimplementedGatewayServer
+	// Open starts the gateway from a settings file. stop is called when the host has gone or asks for it.
+	Open func(settingsPath string) (g *Gateway, stop func(), err error)
+
+	taken   atomic.Bool
+	gateway atomic.Pointer[Gateway]
+}
+
+// Control implements the contract.
+func (s *Server) Control(stream contract.Gateway_ControlServer) error {
+	first, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	if s.taken.Swap(true) {
+		return status.Error(codes.AlreadyExists, "the gateway has a host already")
+	}
+	g, stop, err := s.Open(first.GetStart())
+	if err != nil {
+		return status.Error(codes.FailedPrecondition, err.Error())
+	}
+	defer stop()
+	s.gateway.Store(g)
+	for _, batch := range numbers(g.settings) {
+		if err := stream.Send(&contract.PluginControl{Kind: &contract.PluginControl_Numbers{Numbers: batch}}); err != nil {
+			return err
+		}
+	}
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		g.obey(stream)
+	}()
+	for m := (&contract.PluginControl{Kind: &contract.PluginControl_Started{}}); stream.Send(m) == nil; {
+		select {
+		case m = <-g.control:
+		case <-ended:
+			return nil
+		}
+	}
+	return nil
+}
+
+func numbers(s *settings.Settings) []*contract.Numbers {
+	plan := s.DialPlan
+	first := &contract.Numbers{Plan: &contract.DialPlan{
+		Country: plan.Country, Area: plan.Area, NationalPrefix: plan.NationalPrefix,
+		InternationalPrefix: plan.InternationalPrefix, LocalLength: uint32(plan.LocalLength),
+	}}
+	for _, t := range s.Trunks {
+		for _, prefix := range t.Prefixes {
+			first.Prefixes = append(first.Prefixes, string(prefix))
+		}
+	}
+	batches := []*contract.Numbers{first}
+	if s.NCS == nil {
+		return batches
+	}
+	for lines := range slices.Chunk(s.NCS.Lines, linesPerBatch) {
+		batch := &contract.Numbers{}
+		for _, l := range lines {
+			batch.Lines = append(batch.Lines, string(plan.Key(l.Number)))
+		}
+		batches = append(batches, batch)
+	}
+	return batches
+}
+
+func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
+	for {
+		order, err := stream.Recv()
+		if err != nil {
+			return
+		}
+		switch o := order.GetKind().(type) {
+		case *contract.HostControl_Ping: // through the loop, because that is what can freeze
+			g.loop.Post(func() { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Pong{}}) })
+		case *contract.HostControl_Drain:
+			g.loop.Post(g.drain)
+		case *contract.HostControl_Trace:
+			local, _ := netip.ParseAddrPort(o.Trace.GetLocal())
+			remote, _ := netip.ParseAddrPort(o.Trace.GetRemote())
+			g.tap.Report(trace.Record{
+				Time: time.Unix(0, o.Trace.GetUnixNanos()), Protocol: trace.SIP, Sent: o.Trace.GetSent(), Local: local, Remote: remote, Data: o.Trace.GetData(),
+			})
+		}
+	}
+}
+
+// Leg implements the contract.
+func (s *Server) Leg(stream contract.Gateway_LegServer) error {
+	g := s.gateway.Load()
+	if g == nil {
+		return errNotStarted
+	}
+	return g.host.Serve(stream)
+}
+
+// do runs f on the gateway's loop.
+func (s *Server) do(f func(*Gateway)) error {
+	if g := s.gateway.Load(); g == nil || !g.loop.Do(func() { f(g) }) {
+		return errNotStarted
+	}
+	return nil
+}
+
+// SetMessageWaiting implements the contract.
+func (s *Server) SetMessageWaiting(_ context.Context, r *contract.MessageWaiting) (*contract.Empty, error) {
+	found := false
+	err := s.do(func(g *Gateway) {
+		number, _ := g.sw.Plan.Normalise(r.GetNumber())
+		found = g.agent != nil && g.agent.SetMessageWaiting(number, r.GetWaiting())
+	})
+	if err == nil && !found {
+		err = status.Error(codes.NotFound, "no line has that number")
+	}
+	return &contract.Empty{}, err
+}

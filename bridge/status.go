@@ -1,0 +1,109 @@
+package bridge
+
+import (
+	"cmp"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/tandemgw/tandem/bridge/internal/line"
+	"github.com/tandemgw/tandem/internal/trace"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+// A Line is a line as the admin API shows it.
+type Line struct {
+	Number   string           `json:"number"`
+	Endpoint string           `json:"endpoint"`
+	Name     string           `json:"name"`
+	State    plugin.LineState `json:"state"`
+}
+
+// A Call is a call as the admin API shows it.
+type Call struct {
+	ID      string    `json:"id"`
+	From    string    `json:"from"`
+	To      string    `json:"to"`
+	In      string    `json:"in"`
+	Out     string    `json:"out"`
+	State   string    `json:"state"`
+	Started time.Time `json:"started"`
+}
+
+// Status is what the gateway holds now, and what it has dropped since it started.
+type Status struct {
+	Draining   bool `json:"draining"`
+	Calls      int  `json:"calls"`
+	Ports      int  `json:"ports"`
+	Streams    int  `json:"streams"`
+	BusyCICs   int  `json:"busy_cics"`
+	TrunksUp   int  `json:"trunks_up"`
+	Goroutines int  `json:"goroutines"`
+
+	RTPRelayed   uint64 `json:"rtp_relayed"`
+	RTPStrangers uint64 `json:"rtp_strangers"`
+	RTPMalformed uint64 `json:"rtp_malformed"`
+	RTPUnsent    uint64 `json:"rtp_unsent"`
+	NCSMalformed uint64 `json:"ncs_malformed"`
+	NCSRefused   uint64 `json:"ncs_refused"`
+	TrunkDropped uint64 `json:"trunk_dropped"`
+}
+
+// Lines returns every line, in the order of the file.
+func (g *Gateway) Lines() []Line {
+	var statuses []line.Status
+	g.loop.Do(func() { statuses = g.lineStatuses() })
+	lines := make([]Line, len(statuses))
+	for i, s := range statuses {
+		lines[i] = Line{s.Number.Digits(), s.Endpoint.String(), s.Name, s.State}
+	}
+	return lines
+}
+
+func (g *Gateway) lineStatuses() []line.Status {
+	if g.agent == nil {
+		return nil
+	}
+	return slices.Collect(g.agent.Lines())
+}
+
+// Calls returns the calls that are up, oldest first.
+func (g *Gateway) Calls() []Call {
+	calls := []Call{}
+	g.loop.Do(func() {
+		for c := range g.sw.Calls() {
+			calls = append(calls, Call{
+				string(c.ID), c.From.Number.Digits(), c.To.Digits(), c.Origin.String(), c.Destination.String(), string(c.State), c.Started,
+			})
+		}
+	})
+	slices.SortFunc(calls, func(a, b Call) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.ID, b.ID)) })
+	return calls
+}
+
+// Status returns the gateway's counters.
+func (g *Gateway) Status() Status {
+	rtp := g.engine.Stats()
+	s := Status{
+		Draining: true, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
+		RTPRelayed: rtp.Relayed, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
+	}
+	g.loop.Do(func() {
+		s.Draining, s.Calls = g.draining, g.sw.Len()
+		if g.agent != nil {
+			s.NCSMalformed, s.NCSRefused = g.agent.Stats().Malformed, g.agent.Stats().Refused
+		}
+		for _, t := range g.trunks {
+			status := t.Status()
+			s.BusyCICs += status.Busy
+			s.TrunkDropped += status.Dropped
+			if status.Up {
+				s.TrunksUp++
+			}
+		}
+	})
+	return s
+}
+
+// Trace returns the signalling from now on, until stop is called or the reader falls behind.
+func (g *Gateway) Trace() (records <-chan trace.Record, stop func()) { return g.tap.Read() }

@@ -1,0 +1,132 @@
+// Package child is the plugin process: what runs when a host starts tandem plugin.
+package child
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	goplugin "github.com/hashicorp/go-plugin"
+
+	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/admin"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/media"
+)
+
+const (
+	parentPoll = 100 * time.Millisecond
+	// exitTimeout bounds the release of calls when there is no host left to kill us.
+	exitTimeout = 4 * time.Second
+)
+
+// ErrNoHost means that the command was run by hand.
+var ErrNoHost = errors.New(`"tandem plugin" is what a SIP server starts when it loads tandem, and does nothing by itself.
+To run the gateway with its built-in SIP server, use "tandem serve -c tandem.toml"`)
+
+// Run serves the host that started this process, until the host has gone.
+func Run() error {
+	if os.Getenv(contract.Handshake.MagicCookieKey) != contract.Handshake.MagicCookieValue {
+		return ErrNoHost
+	}
+	// A log line after the host's death must not end us before the calls are released.
+	signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
+	ctx, cancel := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	defer cancel()
+
+	var level slog.Level
+	_ = level.UnmarshalText([]byte(os.Getenv(contract.LogLevelEnv)))
+	out := newLogQueue(os.Stderr) // before Serve replaces os.Stderr
+	defer out.flush()
+	p := &process{log: slog.New(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level}))}
+	go func() {
+		defer cancel()
+		goplugin.Serve(&goplugin.ServeConfig{
+			HandshakeConfig:  contract.Handshake,
+			VersionedPlugins: contract.Plugins(&bridge.Server{Open: p.open}),
+			GRPCServer:       goplugin.DefaultGRPCServer,
+			Logger:           hclog.NewNullLogger(),
+		})
+	}()
+	waitForOrphanhood(ctx)
+
+	time.AfterFunc(exitTimeout, func() { os.Exit(1) })
+	p.close()
+	if dir := os.Getenv(goplugin.EnvUnixSocketDir); dir != "" {
+		removeSockets(dir)
+	}
+	return nil
+}
+
+// waitForOrphanhood returns when the host has died, of which go-plugin says nothing, or when ctx ends.
+func waitForOrphanhood(ctx context.Context) {
+	tick := time.NewTicker(parentPoll)
+	defer tick.Stop()
+	for parent := os.Getppid(); os.Getppid() == parent; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+	}
+}
+
+// removeSockets tidies up after a host that died before it could.
+func removeSockets(dir string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if entry.Type() == os.ModeSocket {
+			_ = os.Remove(dir + "/" + entry.Name())
+		}
+	}
+	_ = os.Remove(dir)
+}
+
+// A process holds what is open, to be closed in reverse.
+type process struct {
+	log     *slog.Logger
+	mu      sync.Mutex
+	closers []func()
+}
+
+func (p *process) open(path string) (*bridge.Gateway, func(), error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	s, err := settings.Load(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	engine, err := media.NewEngine(s.Media.Engine)
+	if err != nil {
+		return nil, nil, s.Unusable("media.address", err)
+	}
+	g, err := bridge.Start(s, engine, network{}, p.log)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.closers = append(p.closers, engine.Close, g.Close)
+	if s.Admin != nil {
+		l, err := network{}.Listen(s.Admin.Listen)
+		if err != nil {
+			return nil, nil, s.Unusable("admin.listen", err)
+		}
+		p.closers = append(p.closers, admin.Serve(l, g))
+	}
+	return g, p.close, nil
+}
+
+func (p *process) close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for i := len(p.closers) - 1; i >= 0; i-- {
+		p.closers[i]()
+	}
+	p.closers = nil
+}
