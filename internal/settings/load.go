@@ -115,7 +115,7 @@ func (s *Settings) readSIP(t *table) {
 		User:           optional(t, "user", `"gateway1"`, "", text),
 		Password:       optional(t, "password", `"a long secret"`, "", text),
 		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
-		Drain:          optional(t, "drain", `"30s"`, 5*time.Second, atLeast(0)),
+		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
 	}
 	if callers := t.section("callers"); callers != nil {
 		sip.Callers = map[string]string{}

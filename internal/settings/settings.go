@@ -33,6 +33,9 @@ func (s *Settings) Unusable(key string, err error) error {
 	return Faults{{s.root.doc.path, s.root.line(key), err.Error() + "; write an address of this machine, and a port that is free"}}
 }
 
+// DefaultDrain is how long tandem serve waits for calls to end when it is stopped.
+const DefaultDrain = 5 * time.Second
+
 // SIP is the [sip] section, which only tandem serve uses.
 type SIP struct {
 	Listen, TLS, WS, WSS        netip.AddrPort

@@ -42,6 +42,7 @@ func (l *line) step() {
 		l.send(&ncs.Command{Verb: ncs.DeleteConnection}, func(*ncs.Response) {}) // all of them (6.3.7)
 	case len(l.doomed) > 0:
 		l.deleteConnection()
+	case l.leg != nil && conn == nil: // its termination is on the way
 	case conn != nil && !connected:
 		l.createConnection(l.leg)
 	case connected && conn.stale:

@@ -48,7 +48,8 @@ func (g *leg) Handle(e call.Event) {
 	}
 	switch e := e.(type) {
 	case call.Media:
-		g.narrow(e.Codec)
+		g.choose(e.Codec)
+		g.narrow()
 	case call.Progress:
 		var tone ncs.EventName
 		if e.Alerting && !e.InBand {
@@ -128,25 +129,28 @@ func (g *leg) created() {
 		g.side.Say(call.Setup{Codecs: c.remote.Codecs()})
 		return
 	}
-	g.narrow(c.codecs...)
+	g.choose(c.codecs...) // narrowed at the answer: a new request now could cut the caller ID short
 	g.side.Say(call.Media{Codec: c.codecs[0]})
 	g.side.Say(call.Progress{Alerting: true})
 }
 
-// narrow settles on one codec. Some MTAs cannot take an MDCX that names more.
-func (g *leg) narrow(wanted ...media.Codec) {
+// choose settles on one codec. Some MTAs cannot take an MDCX that names more.
+func (g *leg) choose(wanted ...media.Codec) {
 	c := g.conn
 	format := c.remote.Choose(wanted...)
 	c.rtp.Configure(c.remote.Stream(format, anchor.Formats(c.codecs...)))
 	c.codecs = []media.Codec{format.Codec}
-	if len(c.remote.Usable) > 1 {
-		c.stale = true
-		g.line.changed()
-	}
+}
+
+// narrow tells the MTA of that choice, if it has several.
+func (g *leg) narrow() {
+	g.conn.stale = g.conn.stale || len(g.conn.remote.Usable) > 1
+	g.line.changed()
 }
 
 func (g *leg) answer() {
 	g.answered = true
+	g.narrow()
 	g.line.play("") // not every gateway stops ringing by itself
 	g.side.Say(call.Answer{})
 }

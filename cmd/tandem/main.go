@@ -1,0 +1,83 @@
+// Command tandem is a gateway between SIP, cable telephones (NCS) and BICC trunks.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tandemgw/tandem/internal/child"
+	"github.com/tandemgw/tandem/internal/demo"
+	"github.com/tandemgw/tandem/internal/serve"
+)
+
+func main() {
+	root := &cobra.Command{
+		Use:           "tandem",
+		Short:         "A gateway between SIP, cable telephones (NCS) and BICC trunks",
+		SilenceErrors: true,
+		// Usage helps with a wrong command line, and not with a failure after it.
+		PersistentPreRun: func(cmd *cobra.Command, _ []string) { cmd.SilenceUsage = true },
+	}
+	root.AddCommand(serveCommand(), demoCommand(), &cobra.Command{
+		Use:   "plugin",
+		Short: "What a SIP server starts when it loads tandem",
+		Args:  cobra.NoArgs,
+		RunE:  func(*cobra.Command, []string) error { return child.Run() },
+	})
+	if err := root.Execute(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func serveCommand() *cobra.Command {
+	var path string
+	var debug bool
+	cmd := &cobra.Command{
+		Use:     "serve",
+		Short:   "Run the gateway with its built-in SIP server",
+		Example: "  tandem serve -c tandem.toml",
+		Args:    cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			level := slog.LevelInfo
+			if debug {
+				level = slog.LevelDebug
+			}
+			log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
+			return withSelf(func(ctx context.Context, binary string) error { return serve.Run(ctx, binary, path, log) })
+		},
+	}
+	cmd.Flags().StringVarP(&path, "config", "c", "tandem.toml", "the settings `file`")
+	cmd.Flags().BoolVar(&debug, "debug", false, "log more")
+	return cmd
+}
+
+func demoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Place real calls between built-in peers on loopback, and show their messages",
+		Args:  cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			return withSelf(func(ctx context.Context, binary string) error { return demo.Run(ctx, binary, os.Stdout) })
+		},
+	}
+}
+
+// withSelf gives run the path of this binary, and a context that ends on the
+// first SIGINT or SIGTERM. A second one ends the process.
+func withSelf(run func(ctx context.Context, binary string) error) error {
+	binary, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	return run(ctx, binary)
+}

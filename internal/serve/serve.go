@@ -1,0 +1,111 @@
+// Package serve is tandem's own SIP server, for those who have none. It is a
+// host like any other, and reaches the gateway only through the public packages.
+package serve
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo"
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/plugin"
+	"github.com/tandemgw/tandem/plugin/sipgohost"
+)
+
+// Run serves until ctx ends, and then drains. binary is the plugin.
+func Run(ctx context.Context, binary, settingsPath string, log *slog.Logger) error {
+	s, err := settings.Load(settingsPath)
+	if err != nil {
+		return err
+	}
+	var sockets *sockets
+	if s.SIP != nil { // first, so that SIP is listening by the time that /healthz answers
+		if sockets, err = listen(s); err != nil {
+			return err
+		}
+		defer sockets.close()
+	}
+	gateway, err := plugin.Load(ctx, plugin.Options{Path: binary, Settings: settingsPath, Logger: log})
+	if err != nil {
+		return err
+	}
+	defer gateway.Close()
+
+	run, drain := func() { refuseCalls(gateway) }, settings.DefaultDrain
+	if s.SIP != nil {
+		ua, host, err := startSIP(s.SIP, sockets, gateway, log)
+		if err != nil {
+			return err
+		}
+		defer ua.Close()
+		run, drain = func() { host.Run(context.Background()) }, s.SIP.Drain
+	}
+	var running sync.WaitGroup
+	running.Go(run)
+	log.Info("tandem is ready")
+
+	<-ctx.Done()
+	log.Info("draining", "for", drain)
+	deadline, cancel := context.WithTimeout(context.Background(), drain)
+	defer cancel()
+	if errors.Is(gateway.Shutdown(deadline), context.DeadlineExceeded) {
+		log.Warn("released the calls that were still up")
+	}
+	running.Wait()
+	return nil
+}
+
+// refuseCalls stands in for SIP when there is no [sip] section.
+func refuseCalls(gateway *plugin.Gateway) {
+	for {
+		call, err := gateway.Accept(context.Background())
+		if err != nil {
+			return
+		}
+		call.Hangup(plugin.CauseUnallocatedNumber)
+	}
+}
+
+func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log *slog.Logger) (*sipgo.UserAgent, *sipgohost.Host, error) {
+	// This process is ours, and so are sipgo's globals.
+	sip.UDPMTUSize = 1 << 16 // fragments are better than a response that is never sent
+	sip.SetDefaultLogger(slog.New(newThrottle(log.Handler(), time.Second)))
+	sip.SIPDebug = true
+	sip.SIPDebugTracer(tracer{gateway})
+
+	ua, err := sipgo.NewUA(
+		sipgo.WithUserAgenTLSConfig(sockets.clientTLS),
+		sipgo.WithUserAgentTransactionLayerOptions(sip.WithTransactionLayerUnhandledResponseHandler(func(*sip.Response) {})),
+	)
+	if err != nil {
+		return nil, nil, err
+	}
+	opts := sipgohost.Options{
+		Listen: cfg.Listen, TLSPort: cfg.TLS.Port(), WSPort: cfg.WS.Port(), WSSPort: cfg.WSS.Port(),
+		Advertise: cfg.Advertise, Domain: cfg.Domain, Proxies: cfg.Proxies, Allow: cfg.Allow, Trusted: cfg.Trusted,
+		Credentials: sipgohost.Credentials{User: cfg.User, Password: cfg.Password}, SessionExpires: cfg.SessionExpires, Logger: log,
+	}
+	if len(cfg.Callers) > 0 {
+		opts.Password = func(user string) (string, bool) {
+			password, ok := cfg.Callers[user]
+			return password, ok
+		}
+	}
+	host, err := sipgohost.New(ua, gateway, opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	server, err := sipgo.NewServer(ua)
+	if err != nil {
+		return nil, nil, err
+	}
+	server.OnNoRoute(host.Wrap(nil))
+	sockets.serve(server, tracer{gateway}, log)
+	return ua, host, nil
+}
+
