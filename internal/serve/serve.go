@@ -108,4 +108,3 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 	sockets.serve(server, tracer{gateway}, log)
 	return ua, host, nil
 }
-

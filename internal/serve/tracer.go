@@ -10,7 +10,9 @@ import (
 // A tracer passes the bytes that sipgo reads and writes to the gateway's trace.
 type tracer struct{ gateway *plugin.Gateway }
 
-func (t tracer) SIPTraceRead(_, local, remote string, message []byte) { t.trace(false, local, remote, message) }
+func (t tracer) SIPTraceRead(_, local, remote string, message []byte) {
+	t.trace(false, local, remote, message)
+}
 
 func (t tracer) SIPTraceWrite(transport, local, remote string, message []byte) {
 	if transport != "UDP" {

@@ -244,8 +244,8 @@ func (l *line) failCall(cause plugin.Cause, err error) {
 func (l *line) restarted(method string) {
 	switch method {
 	case "restart", "forced": // the connections are gone
-		// A command in flight may have run after the restart.
-		l.unaudited = l.unaudited || l.pending != nil
+		// Or should be: some gateways say it twice, and a command may have run since.
+		l.unaudited = l.unaudited || l.pending != nil || l.leg != nil || len(l.doomed) > 0
 		l.abandon()
 		l.failCall(plugin.CauseTemporaryFailure, errors.New("the MTA has restarted"))
 		l.doomed, l.offHook, l.lampStale, l.outOfService = nil, false, l.messageWaiting, method == "forced"

@@ -1,0 +1,76 @@
+package call
+
+import (
+	"log/slog"
+	"slices"
+	"testing"
+
+	"github.com/tandemgw/tandem/bridge/internal/anchor"
+	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/plugin"
+)
+
+// A fake is a destination, each of its legs, and their media.
+type fake struct {
+	anchor.Context
+	name     string
+	released []plugin.Cause
+}
+
+func (f *fake) String() string                        { return f.name }
+func (f *fake) NewLeg(*Side) Leg                      { return f }
+func (f *fake) Released(cause plugin.Cause)           { f.released = append(f.released, cause) }
+func (f *fake) NewContext(func(error)) anchor.Context { return f }
+func (f *fake) Close()                                {}
+
+func (f *fake) Handle(Event) {
+	if f.name == "faulty" {
+		panic("a bug")
+	}
+}
+
+func newSwitch(t *testing.T) *Switch {
+	t.Helper()
+	log := slog.New(slog.DiscardHandler)
+	l := loop.New(log, 1)
+	t.Cleanup(l.Stop)
+	return NewSwitch(l, log, dialplan.Plan{}, &fake{})
+}
+
+func TestPanicEndsOneCall(t *testing.T) {
+	sw := newSwitch(t)
+	caller, sound, faulty := &fake{}, &fake{name: "sound"}, &fake{name: "faulty"}
+	sw.AddLine("1", sound)
+	sw.AddLine("2", faulty)
+	sw.loop.Do(func() {
+		for _, number := range []dialplan.Number{"2", "1"} {
+			side, _ := sw.Originate(caller, Request{To: number, Origin: caller})
+			side.Say(Setup{})
+		}
+	})
+	sw.loop.Do(func() {
+		want := []plugin.Cause{plugin.CauseInterworking}
+		if sw.Len() != 1 || sound.released != nil || !slices.Equal(caller.released, want) || !slices.Equal(faulty.released, want) {
+			t.Errorf("%d calls are up; released: %v, %v and %v", sw.Len(), caller.released, sound.released, faulty.released)
+		}
+	})
+}
+
+func TestLongestPrefixWins(t *testing.T) {
+	sw := newSwitch(t)
+	host, uk, london := &fake{name: "host"}, &fake{name: "uk"}, &fake{name: "london"}
+	sw.SetHost(host)
+	sw.AddPrefix("44", uk)
+	sw.AddPrefix("4420", london)
+	for _, tc := range []struct {
+		to           dialplan.Number
+		origin, want Destination
+	}{
+		{"+442079", host, london}, {"44161", host, uk}, {"442079", london, uk}, {"44161", uk, host}, {"4", host, nil},
+	} {
+		if got := sw.route(Request{To: tc.to, Origin: tc.origin}); got != tc.want {
+			t.Errorf("%s from %s went to %v", tc.to, tc.origin, got)
+		}
+	}
+}

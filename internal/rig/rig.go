@@ -1,0 +1,304 @@
+// Package rig runs the whole product in one process under fake time, for tests:
+// sipgo, sipgohost, the plugin API, gRPC, the bridge and the simulators, on a
+// network in memory. No audio crosses it, as the relay's sockets are real; the
+// tests in integration prove that.
+package rig
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/emiago/sipgo"
+	"github.com/emiago/sipgo/sip"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/test/bufconn"
+
+	"github.com/tandemgw/tandem/bicc/exchange"
+	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/ncs/mta"
+	"github.com/tandemgw/tandem/plugin"
+	"github.com/tandemgw/tandem/plugin/sipgohost"
+)
+
+// Where everything is.
+var (
+	SIPAddr   = netip.MustParseAddrPort("127.0.0.1:5060")
+	ProxyAddr = netip.MustParseAddrPort("127.0.0.2:5080")
+	AgentAddr = netip.MustParseAddrPort("127.0.0.1:2727")
+	MTAAddr   = netip.MustParseAddrPort("127.0.0.3:2427")
+	// RawTrunkAddr is where the trunk for +49 connects. Nothing listens there unless a test does.
+	RawTrunkAddr = netip.MustParseAddrPort("127.0.0.1:2907")
+)
+
+// The numbers of the MTA's two lines, and one behind each exchange.
+const (
+	Line1, Line2  = "5550100", "5550101"
+	London, Paris = "442079460000", "33199001234"
+)
+
+// Lines is the default lines.csv.
+const Lines = `number,endpoint,address,name
+5550100,aaln/1@mta1.example.net,127.0.0.3,Front desk
+5550101,aaln/2@mta1.example.net,127.0.0.3,Kitchen
+`
+
+const baseSettings = `
+trunk = [
+  {name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]},
+  {name = "paris", transport = "tcp", connect = "127.0.0.1:2906", opc = 100, dpc = 201, cics = "1-1000", prefixes = ["33"], codecs = ["PCMA"]},
+  {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]},
+]
+media = {address = "127.0.0.1"}
+ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]}
+`
+
+// Options vary a rig.
+type Options struct {
+	// Settings are more sections for the settings file.
+	Settings string
+	// Lines replaces the default lines.csv.
+	Lines string
+	// SIP may change sipgohost's options.
+	SIP func(*sipgohost.Options)
+	// Next is the host's own handler.
+	Next sipgo.RequestHandler
+	// NoSIP leaves the test to be the host.
+	NoSIP bool
+}
+
+// A Rig is a running product. Its lines are armed and its trunks are up.
+type Rig struct {
+	*testing.T
+	Net       *memnet.Network
+	Gateway   *plugin.Gateway
+	Host      *sipgohost.Host
+	MTA       *mta.MTA
+	Exchanges [2]*exchange.Exchange
+	Proxy     *Peer
+
+	engine  *media.Engine
+	logger  *slog.Logger
+	closers []func()
+
+	mu     sync.Mutex
+	log    bytes.Buffer
+	bridge *bridge.Gateway
+	server *grpc.Server
+}
+
+// Run runs body under fake time. Afterwards it hangs up the lines, and fails the
+// test if anything is left of any call.
+func Run(t *testing.T, opts Options, body func(*Rig)) {
+	t.Helper()
+	// The relay's workers wait in the kernel, so they must be outside the bubble.
+	engine, err := media.NewEngine(media.Config{Addr: SIPAddr.Addr(), FirstPort: 10000, LastPort: 19999})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer engine.Close()
+	sip.SetDefaultLogger(slog.New(slog.DiscardHandler))
+	synctest.Test(t, func(t *testing.T) {
+		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine}
+		r.logger = slog.New(slog.NewTextHandler(r, nil))
+		defer r.close()
+		r.start(opts)
+		body(r)
+		r.MTA.Line(1).HangUp()
+		r.MTA.Line(2).HangUp()
+		r.CheckIdle()
+	})
+}
+
+// Must returns v, and panics if err is not nil.
+func Must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func (r *Rig) start(opts Options) {
+	path := filepath.Join(r.TempDir(), "tandem.toml")
+	if opts.Lines == "" {
+		opts.Lines = Lines
+	}
+	for name, content := range map[string]string{"tandem.toml": baseSettings + opts.Settings, "lines.csv": opts.Lines} {
+		if err := os.WriteFile(filepath.Join(filepath.Dir(path), name), []byte(content), 0o600); err != nil {
+			r.Fatal(err)
+		}
+	}
+	r.MTA = r.NewMTA(MTAAddr, "mta1.example.net")
+	for i := range r.Exchanges {
+		l := Must(r.Net.Listen(netip.AddrPortFrom(SIPAddr.Addr(), uint16(2905+i))))
+		r.Exchanges[i] = exchange.New(l, exchange.Config{OPC: m3ua.PointCode(200 + i), DPC: 100, FirstCIC: 1, LastCIC: 1000, ListenRTP: r.Net.ListenPacket})
+		r.closers = append(r.closers, r.Exchanges[i].Close)
+	}
+	r.Proxy = r.NewPeer(ProxyAddr)
+	r.Gateway = Must(plugin.Load(contract.WithLauncher(r.Context(), r.launch), plugin.Options{Settings: path, Logger: r.logger}))
+	if !opts.NoSIP {
+		r.startSIP(opts)
+	}
+	r.closers = append(r.closers, r.Gateway.Close)
+	Pass(time.Second)
+}
+
+func (r *Rig) startSIP(opts Options) {
+	ua := Must(sipgo.NewUA())
+	hostOptions := sipgohost.Options{Listen: SIPAddr, Proxies: []string{ProxyAddr.String()}, Logger: r.logger}
+	if opts.SIP != nil {
+		opts.SIP(&hostOptions)
+	}
+	r.Host = Must(sipgohost.New(ua, r.Gateway, hostOptions))
+	server, conn := Must(sipgo.NewServer(ua)), Must(r.Net.ListenPacket(SIPAddr))
+	server.OnNoRoute(r.Host.Wrap(opts.Next))
+	go func() { _ = server.ServeUDP(conn) }()
+	var running sync.WaitGroup
+	running.Go(func() { r.Host.Run(context.Background()) })
+	r.closers = append(r.closers, func() {
+		running.Wait()
+		_, _ = conn.Close(), ua.Close()
+	})
+}
+
+func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
+	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true))
+	contract.RegisterGatewayServer(server, &bridge.Server{Open: func(path string) (*bridge.Gateway, func(), error) {
+		s, err := settings.Load(path)
+		if err != nil {
+			return nil, nil, err
+		}
+		g, err := bridge.Start(s, r.engine, r.Net, r.logger)
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.bridge, r.server = g, server
+		return g, g.Close, err
+	}})
+	go func() { _ = server.Serve(listener) }()
+	conn, err := grpc.NewClient("passthrough:plugin", grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }))
+	return contract.NewGatewayClient(conn), func() {
+		_ = conn.Close()
+		server.Stop()
+	}, err
+}
+
+// Bridge returns the gateway inside the plugin.
+func (r *Rig) Bridge() *bridge.Gateway {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.bridge
+}
+
+// BreakPlugin cuts the host off from the plugin, which it then restarts.
+func (r *Rig) BreakPlugin() {
+	r.mu.Lock()
+	server := r.server
+	r.mu.Unlock()
+	server.Stop()
+	synctest.Wait()
+}
+
+// NewMTA starts an MTA with two lines.
+func (r *Rig) NewMTA(addr netip.AddrPort, domain string) *mta.MTA {
+	m := Must(mta.New(Must(r.Net.ListenPacket(addr)), mta.Config{Domain: domain, Lines: 2, CallAgent: AgentAddr, ListenRTP: r.Net.ListenPacket}))
+	r.closers = append(r.closers, m.Close)
+	return m
+}
+
+func (r *Rig) close() {
+	for i := len(r.closers) - 1; i >= 0; i-- {
+		r.closers[i]()
+	}
+	time.Sleep(time.Minute) // sipgo's timers
+	if log := r.Logged(); r.Failed() || strings.Contains(log, "recovered from a panic") {
+		r.Errorf("the log ends:\n%s", log[max(len(log)-6000, 0):])
+	}
+}
+
+// Write collects the log.
+func (r *Rig) Write(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.log.Write(p)
+}
+
+// Logged returns what the host and the plugin have logged.
+func (r *Rig) Logged() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.log.String()
+}
+
+// Pass lets time pass, and everything that it brings about.
+func Pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+// Equal lets the product come to rest, and then fails the test unless got returns want.
+func Equal[T comparable](r *Rig, what string, got func() T, want T) {
+	r.Helper()
+	if synctest.Wait(); got() != want {
+		r.Fatalf("%s: got %+v, want %+v", what, got(), want)
+	}
+}
+
+// CheckIdle waits out every timer, and fails the test if anything is left of any call.
+func (r *Rig) CheckIdle() {
+	r.Helper()
+	Pass(80 * time.Second)
+	s := r.Bridge().Status()
+	left := fmt.Sprintf("calls %d, ports %d, streams %d, CICs %d and %d, connections %d", s.Calls, s.Ports, s.Streams, s.BusyCICs,
+		r.Exchanges[0].Busy()+r.Exchanges[1].Busy(), r.MTA.Line(1).Status().Connections+r.MTA.Line(2).Status().Connections)
+	if r.Host != nil {
+		left += fmt.Sprintf(", SIP calls %d", r.Host.Calls())
+	}
+	stacks := make([]byte, 1<<22)
+	stacks = stacks[:runtime.Stack(stacks, true)]
+	for _, owner := range []string{"plugin.openCall", "sipgohost.(*session)", "sipgohost.(*serverInvite)", "host.(*Host).Serve", "handset.New"} {
+		left += fmt.Sprintf(", goroutines of %s %d", owner, bytes.Count(stacks, []byte(owner)))
+	}
+	if strings.ContainsAny(left, "123456789") {
+		r.Errorf("left over: %s", left)
+	}
+}
+
+// Pickup lifts a line and dials a number.
+func (r *Rig) Pickup(line int, number string) *mta.Line {
+	l := r.MTA.Line(line)
+	l.Lift()
+	synctest.Wait()
+	l.Dial(number + "#")
+	synctest.Wait()
+	return l
+}
+
+// Incoming returns the next call to reach an exchange.
+func (r *Rig) Incoming(x int) *exchange.Call {
+	r.Helper()
+	ctx, cancel := context.WithTimeout(r.Context(), time.Second)
+	defer cancel()
+	call, err := r.Exchanges[x].Accept(ctx)
+	if err != nil {
+		r.Fatalf("no call reached exchange %d", x)
+	}
+	return call
+}
