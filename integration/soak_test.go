@@ -1,0 +1,7 @@
+//go:build soak
+
+package integration
+
+import "testing"
+
+func TestSoakTenThousandCallsLeaveNothing(t *testing.T) { churn(t, 10_000) }

@@ -1,0 +1,124 @@
+package settings
+
+import (
+	"net/netip"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/ncs"
+)
+
+const whole = `state = "state"
+
+[sip]
+listen = "127.0.0.1:5060"
+proxy  = "127.0.0.1:5080"
+allow  = ["127.0.0.0/8"]
+
+[media]
+address = "127.0.0.1"
+ports   = "20000-29999"
+codecs  = ["PCMU", "PCMA"]
+offload = "off"
+
+[ncs]
+listen = "127.0.0.1:2727"
+lines  = "lines.csv"
+
+[[trunk]]
+name      = "exchange"
+transport = "tcp"
+connect   = "127.0.0.1:2905"
+opc       = 100
+dpc       = 200
+cics      = "1-1000"
+prefixes  = ["44"]
+setup     = "fast-forward"
+ipbcp     = 1
+
+[biwf]
+listen     = "127.0.0.1:2944"
+controller = "127.0.0.1:2946"
+transport  = "udp"
+encoding   = "text"
+
+[admin]
+listen = "127.0.0.1:8080"
+`
+
+const (
+	header   = "number,endpoint,address,name\n"
+	oneLine  = header + "5550100,aaln/1@mta1.example.net,127.0.0.1:2427,Front desk\n"
+	newTrunk = "[[trunk]]\nname = \"other\"\ntransport = \"tcp\"\nlisten = \"192.0.2.1:2905\"\nopc = 100\ndpc = 200\ncics = \"1000-1001\"\n"
+)
+
+func load(t *testing.T, toml, csv string) (*Settings, error) {
+	t.Helper()
+	dir := t.TempDir()
+	for name, content := range map[string]string{"tandem.toml": toml, "lines.csv": csv} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return Load(filepath.Join(dir, "tandem.toml"))
+}
+
+func TestWholeFile(t *testing.T) {
+	s, err := load(t, "\ufeff"+strings.ReplaceAll(whole, "\n", "\r\n"), "\ufeff"+oneLine+"\n+1 (202) 555-0101,AALN/2@MTA2.example.net\n007,aaln/1@[192.0.2.21]\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	lines := []Line{
+		{Number: "5550100", Endpoint: ncs.MustParseEndpoint("aaln/1@mta1.example.net"), Name: "Front desk", Address: Address{IP: netip.MustParseAddr("127.0.0.1"), Port: 2427}},
+		{Number: "+12025550101", Endpoint: ncs.MustParseEndpoint("aaln/2@mta2.example.net"), Address: Address{Host: "mta2.example.net", Port: 2427}},
+		{Number: "007", Endpoint: ncs.MustParseEndpoint("aaln/1@[192.0.2.21]"), Address: Address{IP: netip.MustParseAddr("192.0.2.21"), Port: 2427}},
+	}
+	trunks := []Trunk{{
+		Name: "exchange", Connect: "127.0.0.1:2905", OPC: 100, DPC: 200, FirstCIC: 1, LastCIC: 1000,
+		Prefixes: []dialplan.Key{"44"}, Codecs: []media.Codec{media.PCMU, media.PCMA},
+	}}
+	if !reflect.DeepEqual(s.NCS.Lines, lines) || !reflect.DeepEqual(s.Trunks, trunks) {
+		t.Errorf("read %+v and %+v", s.NCS.Lines, s.Trunks)
+	}
+	if _, err := Load("../../examples/tandem.toml"); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
+	for _, tc := range []struct{ old, edit, csv, want string }{
+		{`"127.0.0.1:5060"`, `127.0.0.1:5060`, oneLine, `tandem.toml:4: `},
+		{`"127.0.0.1:5060"`, `"localhost"`, oneLine, `tandem.toml:4: listen: "localhost" is not an IP address and a port; write, for example, listen = "`},
+		{`"127.0.0.1:5060"`, `":5060"`, oneLine, `tandem.toml:4: peers cannot reply to every address at once; listen on one, or add, for example, advertise = `},
+		{`proxy `, `proxi `, oneLine, `tandem.toml:5: "proxi" is not a setting here; the nearest is "proxy"`},
+		{`"127.0.0.1:5080"`, `"127.0.0.300"`, oneLine, `tandem.toml:5: proxy: "127.0.0.300" is not an IP address or a host name`},
+		{`0/8"]`, `0/33"]`, oneLine, `tandem.toml:6: allow: "127.0.0.0/33" is not an IP address or a network`},
+		{`address = "127.0.0.1"`, ``, oneLine, `tandem.toml:8: address is missing; add, for example, address = "`},
+		{`20000-29999`, `20001-20004`, oneLine, `tandem.toml:10: ports: one call needs four ports`},
+		{`"PCMA"`, `"G711"`, oneLine, `tandem.toml:11: codecs: "G711" is not supported`},
+		{`"lines.csv"`, `"line.csv"`, oneLine, `tandem.toml:16: lines: stat `},
+		{`[[trunk]]`, `[trunk]`, oneLine, `tandem.toml:18: trunk can repeat; write [[trunk]]`},
+		{`transport = "tcp"`, ``, oneLine, `tandem.toml:18: the default transport, SCTP, is not supported; add transport = "tcp"`},
+		{`= 100`, `= "100"`, oneLine, `tandem.toml:22: opc: the value is of the wrong kind; write, for example, opc = 100`},
+		{`1-1000`, `9-1`, oneLine, `tandem.toml:24: cics: "9-1" is not a rising range`},
+		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:32: anyone could connect to this trunk; add`},
+		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:35: trunk "exchange" has CICs 1-1000 to the same exchange`},
+		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: listen: the admin API has no login`},
+		{``, ``, "5550100,aaln/1@gw\n", `lines.csv:1: the first row must name the columns`},
+		{``, ``, header + "2.03E+09,aaln/1@gw\n", `lines.csv:2: number: "2.03E+09" is not a telephone number; write, for example, 5550100`},
+		{``, ``, header + "1,aaln/*@gw\n", `lines.csv:2: endpoint: "aaln/*@gw" names more than one line`},
+		{``, ``, header + "1,aaln/1@gw,dynamic\n", `lines.csv:2: address: a dynamic line needs the networks in [ncs] allow`},
+		{``, ``, header + "1,aaln/1@gw,,a\"b\n", `lines.csv:2: bare " in non-quoted-field; put the cell in quotes`},
+		{``, ``, oneLine + "\n555-0100,aaln/2@gw\n", `lines.csv:4: line 2 has the number 5550100 already`},
+		{``, ``, oneLine + "1,AALN/1@mta1.example.net\n", `lines.csv:3: line 2 has the endpoint aaln/1@mta1.example.net already`},
+	} {
+		if _, err := load(t, strings.Replace(whole, tc.old, tc.edit, 1), tc.csv); err == nil || !strings.Contains(err.Error(), tc.want) {
+			t.Errorf("want %s\ngot %v", tc.want, err)
+		}
+	}
+}
