@@ -20,7 +20,7 @@ test:
 
 interop:
 	@echo "make interop needs these Debian packages: $$(xargs < integration/packages.txt)"
-	go test $(TESTFLAGS) -count=1 -tags interop -run Interop ./integration
+	go test $(TESTFLAGS) -count=1 -tags interop -run Interop -parallel 6 ./integration
 
 soak:
 	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 1h -v ./integration

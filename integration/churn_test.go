@@ -125,8 +125,8 @@ func churn(t *testing.T, calls int) {
 			t.Errorf("line %d is left as %+v", i, s)
 		}
 	}
-	if text := log.String(); strings.Contains(text, "level=ERROR") {
-		t.Errorf("an error was logged: %.3000s", text[strings.Index(text, "level=ERROR"):])
+	if _, text, found := strings.Cut(log.String(), "level=ERROR"); found {
+		t.Errorf("an error was logged: %.3000s", text)
 	}
 	t.Logf("%d calls, of which %d were answered before they ended", calls, answered.Load())
 }

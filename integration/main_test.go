@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		panic(err)
 	}
-	defer os.RemoveAll(dir)
+	defer func() { _ = os.RemoveAll(dir) }()
 	binary = filepath.Join(dir, "tandem")
 	if out, err := exec.Command("go", slices.Concat([]string{"build", "-o", binary}, buildFlags, []string{"../cmd/tandem"})...).CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
@@ -65,6 +65,10 @@ func newLab(t *testing.T) *lab.Lab {
 		l.Close()
 		if log := l.Log(); t.Failed() || strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
 			t.Errorf("tandem's log:\n%s", log)
+			records := l.Trace()
+			for _, r := range records[max(len(records)-30, 0):] {
+				t.Logf("sent %v, with %s: %q", r.Sent, r.Remote, r.Data)
+			}
 		}
 	})
 	return l

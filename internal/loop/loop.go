@@ -116,7 +116,7 @@ func (l *Loop) run() {
 		default:
 		}
 		l.dispatch(event)
-		for i := 0; i < len(l.later); i++ {
+		for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
 			l.dispatch(l.later[i])
 		}
 		clear(l.later)

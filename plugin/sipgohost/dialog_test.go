@@ -23,7 +23,7 @@ func toTrunk(r *rig.Rig) (*rig.Dialog, *exchange.Call, *rig.Message) {
 	return d.Send("ACK", ""), far, ok
 }
 
-func version(m *rig.Message) string { return strings.Fields(m.Body[strings.Index(m.Body, "o="):])[2] }
+func version(m *rig.Message) string { return strings.Fields(m.Body)[3] }
 
 func TestReinviteFromThePeer(t *testing.T) {
 	run(t, func(r *rig.Rig) {
@@ -245,7 +245,7 @@ func TestRegistration(t *testing.T) {
 			r.Proxy.Called("REGISTER").Respond(401, "", "WWW-"+challenge)
 			d := r.Proxy.Called("REGISTER")
 			d.Request.Has("REGISTER sip:example.net ", "To: <sip:5550100@example.net>", "Contact: <sip:5550100@127.0.0.1:5060>", "Expires: "+expires+"\r\n")
-			authorised(r, d.Request, "Authorization", "ann", "secret")
+			authorised(r, d.Request, "Authorization", "ann")
 			return d
 		}
 		register("3600").Respond(423, "", "Min-Expires: 7200")
@@ -265,7 +265,7 @@ func TestRegistration(t *testing.T) {
 		r.MTA.Line(1).Dial(rig.Line2 + "#")
 		r.Proxy.Called("INVITE").Respond(407, "", "Proxy-"+challenge)
 		call := r.Proxy.Called("INVITE")
-		authorised(r, call.Request, "Proxy-Authorization", "ann", "secret")
+		authorised(r, call.Request, "Proxy-Authorization", "ann")
 		call.Respond(486, "")
 		r.MTA.Line(1).HangUp()
 		r.NewPeer(at("127.0.0.9:5060")).To(rig.Line1).Ask("NOTIFY", "403", "Messages-Waiting: no\r\n", summary...)

@@ -28,10 +28,10 @@ func md5s(parts ...string) string {
 }
 
 // authorised checks a digest answer by RFC 2617, without the library that made it.
-func authorised(r *rig.Rig, m *rig.Message, header, user, password string) {
+func authorised(r *rig.Rig, m *rig.Message, header, user string) {
 	r.Helper()
 	h, start := m.Header(header), strings.Fields(m.Start)
-	want := md5s(md5s(user, field(h, "realm"), password), field(h, "nonce"), field(h, "nc"), field(h, "cnonce"), "auth", md5s(start[0], start[1]))
+	want := md5s(md5s(user, field(h, "realm"), "secret"), field(h, "nonce"), field(h, "nc"), field(h, "cnonce"), "auth", md5s(start[0], start[1]))
 	if field(h, "response") != want || field(h, "username") != user {
 		r.Fatalf("wrong credentials in:\n%s", m.Text)
 	}
@@ -156,8 +156,8 @@ func TestDigestAsClient(t *testing.T) {
 		placed(r).Respond(407, "", "Proxy-"+challenge)
 		r.Proxy.Called("INVITE").Respond(401, "", "WWW-"+challenge)
 		d := r.Proxy.Called("INVITE")
-		authorised(r, d.Request, "Proxy-Authorization", "gw", "secret")
-		authorised(r, d.Request, "Authorization", "gw", "secret")
+		authorised(r, d.Request, "Proxy-Authorization", "gw")
+		authorised(r, d.Request, "Authorization", "gw")
 		far := r.NewPeer(at("127.0.0.7:5060"))
 		d.Respond(200, rig.SDP("0"), "Contact: <sip:127.0.0.7>")
 		far.Want("ACK").Has("CSeq: 3 ACK")

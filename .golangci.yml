@@ -1,0 +1,125 @@
+version: "2"
+
+run:
+  build-tags: [interop, soak]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+
+linters:
+  default: standard
+  enable: [bodyclose, depguard, durationcheck, errorlint, gocritic, intrange, nolintlint, revive, unconvert, unparam, usestdlibvars]
+  exclusions:
+    rules:
+      # A deferred Close has nobody left to tell.
+      - linters: [errcheck]
+        source: 'defer .*\.Close\(\)'
+  settings:
+    revive:
+      rules:
+        - name: exported
+        - name: package-comments
+        - name: context-as-argument
+        - name: error-naming
+        - name: error-strings
+        - name: receiver-naming
+        - name: unused-parameter
+        - name: var-naming
+    # Who may import whom: see docs/architecture.md. Tests are exempt.
+    depguard:
+      rules:
+        plugin:
+          files: ["${base-path}/plugin/*.go", "!$test"]
+          list-mode: lax
+          deny: &module
+            - pkg: github.com/tandemgw/tandem
+              desc: docs/architecture.md says what this folder may import
+          allow:
+            - github.com/tandemgw/tandem/internal/contract
+            - github.com/tandemgw/tandem/internal/dialplan
+        sipgohost:
+          files: ["${base-path}/plugin/sipgohost/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/internal/loop
+            - github.com/tandemgw/tandem/internal/netaddr
+            - github.com/tandemgw/tandem/plugin$
+        bridge:
+          files: ["${base-path}/bridge/**", "!$test"]
+          list-mode: lax
+          deny:
+            - pkg: github.com/tandemgw/tandem/plugin/sipgohost
+              desc: SIP lives in the host
+            - pkg: github.com/emiago/sipgo
+              desc: SIP lives in the host
+            - pkg: github.com/tandemgw/tandem/ncs/mta
+              desc: the gateway uses no simulator
+            - pkg: github.com/tandemgw/tandem/bicc/exchange
+              desc: the gateway uses no simulator
+        legs:
+          files: ["${base-path}/bridge/internal/**", "!$test"]
+          list-mode: lax
+          deny:
+            - pkg: github.com/tandemgw/tandem/bridge
+              desc: a leg never knows what the other leg is
+          allow:
+            - github.com/tandemgw/tandem/bridge/internal/anchor
+            - github.com/tandemgw/tandem/bridge/internal/call
+        ncs:
+          files: ["${base-path}/ncs/**", "!${base-path}/ncs/mta/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/internal/loop
+            - github.com/tandemgw/tandem/ncs$
+        bicc:
+          files: ["${base-path}/bicc/**", "!${base-path}/bicc/exchange/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/bicc$
+            - github.com/tandemgw/tandem/internal/loop
+            - github.com/tandemgw/tandem/internal/netaddr
+            - github.com/tandemgw/tandem/internal/sdp
+        mta:
+          files: ["${base-path}/ncs/mta/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/internal/
+            - github.com/tandemgw/tandem/media
+            - github.com/tandemgw/tandem/ncs
+        exchange:
+          files: ["${base-path}/bicc/exchange/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/bicc
+            - github.com/tandemgw/tandem/internal/
+            - github.com/tandemgw/tandem/media
+        media:
+          files: ["${base-path}/media/**", "!$test"]
+          list-mode: lax
+          deny: *module
+        leaves:
+          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sdp,trace}/**", "!$test"]
+          list-mode: lax
+          deny: *module
+        public-only:
+          files: ["${base-path}/examples/**"]
+          list-mode: lax
+          deny:
+            - pkg: github.com/tandemgw/tandem/internal
+              desc: an example uses only what its reader can
+            - pkg: github.com/tandemgw/tandem/bridge
+              desc: an example uses only what its reader can
+        serve:
+          files: ["${base-path}/internal/serve/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/internal/netaddr
+            - github.com/tandemgw/tandem/internal/settings
+            - github.com/tandemgw/tandem/plugin
