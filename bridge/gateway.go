@@ -32,7 +32,9 @@ const (
 	controlBacklog = 4096
 	// releaseTimeout is how long MTAs and exchanges get to confirm the releases of a shutdown.
 	releaseTimeout = 2 * time.Second
-	pollInterval   = 20 * time.Millisecond
+	// trunkGrace is how long a trunk that is not up keeps the gateway from being ready.
+	trunkGrace   = time.Second
+	pollInterval = 20 * time.Millisecond
 )
 
 // A Network opens the gateway's signalling sockets and resolves names.
@@ -46,6 +48,7 @@ type Network interface {
 // A Gateway is a running bridge. It is safe for concurrent use.
 type Gateway struct {
 	settings *settings.Settings
+	started  time.Time
 	tap      trace.Tap
 	loop     *loop.Loop
 	engine   *media.Engine
@@ -64,7 +67,7 @@ type Gateway struct {
 // Start opens the gateway's sockets and starts to take calls.
 func Start(s *settings.Settings, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
 	g := &Gateway{
-		settings: s, loop: loop.New(log, loopBacklog), engine: engine,
+		settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
 	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })

@@ -76,7 +76,7 @@ func TestCallsThatALineCannotTake(t *testing.T) {
 			r.Proxy.Call(number, rig.SDP("0")).Want("404")
 		}
 		for _, offer := range []string{
-			rig.SDP("18"), "junk", strings.Replace(rig.SDP("0"), "AVP", "SAVP", 1),
+			rig.SDP("18"), "junk", strings.Replace(rig.SDP("0"), "4000", "2427", 1), strings.Replace(rig.SDP("0"), "AVP", "SAVP", 1),
 			strings.Replace(rig.SDP("0"), "c=IN IP4 127.0.0.2", "c=IN IP6 ::1", 1),
 		} {
 			r.Proxy.Call(rig.Line1, offer).Want("488")
@@ -347,5 +347,121 @@ func TestStartUpIsPaced(t *testing.T) {
 		if rig.Pass(10 * time.Second); count() != 5000 {
 			r.Errorf("%d lines were audited in all", count())
 		}
+	})
+}
+
+// A scripted MTA says only what the test has it say.
+type scripted struct {
+	*rig.Peer
+	lastID int
+}
+
+const (
+	scriptedLines = rig.Lines + "5550107,aaln/1@gw7,127.0.0.7\n"
+	created       = "\r\nI: A1\r\n\r\n"
+)
+
+func newScripted(r *rig.Rig) *scripted {
+	m := &scripted{Peer: r.NewPeer(netip.MustParseAddrPort("127.0.0.7:2427"))}
+	m.answer("AUEP", "200 %s")
+	m.answer("RQNT", "200 %s")
+	return m
+}
+
+func (m *scripted) answer(verb, format string) *rig.Message {
+	command := m.Want(verb)
+	m.Write(rig.AgentAddr, fmt.Sprintf(format, strings.Fields(command.Start)[1]))
+	return command
+}
+
+func (m *scripted) say(verb, params string) {
+	m.lastID++
+	m.Write(rig.AgentAddr, fmt.Sprintf("%s %d aaln/1@gw7 MGCP 1.0 NCS 1.0\r\n%s\r\n", verb, m.lastID, params))
+}
+
+func TestFirstCallToARebootedMTA(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+		m := newScripted(r)
+		d := r.Proxy.Call("5550107", rig.SDP("0"))
+		m.answer("CRCX", "RSIP 1 aaln/*@gw7 MGCP 1.0 NCS 1.0\r\nRM: restart\r\n.\r\n200 %s"+created+rig.SDP("0"))
+		d.Want("180")
+		d.Bye()
+	})
+}
+
+func TestTransientErrorsAreRetried(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.say("NTFY", "O: hd")
+		first, second := m.answer("RQNT", "400 %s"), m.answer("RQNT", "200 %s").Has("S: dl")
+		if pause := second.Times[0].Sub(first.Times[0]); pause != 200*time.Millisecond {
+			r.Errorf("tried again after %v", pause)
+		}
+		m.say("NTFY", "O: 9,1,1,T")
+		m.answer("CRCX", "400 %s")
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
+		d := r.Proxy.Called("INVITE")
+		d.Respond(200, rig.SDP("0"))
+		m.answer("MDCX", "400 %s")
+		m.answer("MDCX", "200 %s").Has("M: sendrecv")
+		r.Proxy.Never("BYE", time.Second)
+		d.Bye()
+	})
+}
+
+func TestOutOfServiceDoesNotStick(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.say("RSIP", "RM: graceful")
+		lineIs(r, 2, plugin.LineOutOfService)
+		rig.Pass(11 * time.Minute)
+		lineIs(r, 2, plugin.LineIdle)
+		m.say("RSIP", "RM: graceful")
+		m.say("NTFY", "O: hd")
+		lineIs(r, 2, plugin.LineOffHook)
+	})
+}
+
+func TestLostHangUp(t *testing.T) {
+	for name, liftsAgain := range map[string]bool{"is found by a check": false, "is shown by the next lift": true} {
+		t.Run(name, func(t *testing.T) {
+			rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+				m := newScripted(r)
+				m.say("NTFY", "O: hd,#")
+				m.answer("RQNT", "200 %s")
+				m.say("NTFY", "O: #")
+				m.answer("RQNT", "200 %s").Has("S: ro")
+				if liftsAgain {
+					m.say("NTFY", "O: hd")
+					m.answer("RQNT", "200 %s").Has("S: dl")
+					return
+				}
+				m.answer("RQNT", "402 %s")
+				lineIs(r, 2, plugin.LineIdle)
+			})
+		})
+	}
+}
+
+func TestLiftingAsAnOutageEnds(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		var mu sync.Mutex
+		tries := 0
+		mend := cutOff(r, func(netip.AddrPort, string) bool {
+			mu.Lock()
+			defer mu.Unlock()
+			tries++
+			return true
+		})
+		_ = r.Gateway.SetMessageWaiting(r.Context(), rig.Line1, false)
+		for last := false; !last; rig.Pass(10 * time.Millisecond) {
+			mu.Lock()
+			last = tries == 8
+			mu.Unlock()
+		}
+		mend()
+		r.MTA.Line(1).Lift()
+		rig.Pass(4 * time.Second)
+		plays(r, r.MTA.Line(1), ncs.DialTone)
 	})
 }

@@ -32,7 +32,8 @@ type Call struct {
 
 // Status is what the gateway holds now, and what it has dropped since it started.
 type Status struct {
-	Draining   bool `json:"draining"`
+	// Ready is false until the trunks have had a moment to come up, and again while draining.
+	Ready      bool `json:"ready"`
 	Calls      int  `json:"calls"`
 	Ports      int  `json:"ports"`
 	Streams    int  `json:"streams"`
@@ -85,11 +86,11 @@ func (g *Gateway) Calls() []Call {
 func (g *Gateway) Status() Status {
 	rtp := g.engine.Stats()
 	s := Status{
-		Draining: true, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
+		Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
 		RTPRelayed: rtp.Relayed, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
 	}
 	g.loop.Do(func() {
-		s.Draining, s.Calls = g.draining, g.sw.Len()
+		s.Calls = g.sw.Len()
 		if g.agent != nil {
 			s.NCSMalformed, s.NCSRefused = g.agent.Stats().Malformed, g.agent.Stats().Refused
 		}
@@ -101,6 +102,7 @@ func (g *Gateway) Status() Status {
 				s.TrunksUp++
 			}
 		}
+		s.Ready = !g.draining && (s.TrunksUp == len(g.trunks) || time.Since(g.started) > trunkGrace)
 	})
 	return s
 }

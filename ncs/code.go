@@ -56,3 +56,6 @@ func (c Code) IsProvisional() bool { return c/100 == 1 }
 
 // IsSuccess reports whether the command was carried out.
 func (c Code) IsSuccess() bool { return c/100 == 2 }
+
+// IsTransient reports whether a command that failed may succeed if it is sent again.
+func (c Code) IsTransient() bool { return c/100 == 4 }

@@ -49,8 +49,8 @@ func (g *Gateway) Owns(number string) bool {
 	n := g.numbers
 	g.mu.Unlock()
 	key, owned := n.line(number)
-	for length := len(key); key != "" && !owned && length >= 0; length-- {
-		owned = n.prefixes[dialplan.Key(key[:length])]
+	for prefix := range n.plan.Prefixes(dialplan.Key(key)) {
+		owned = owned || key != "" && n.prefixes[prefix]
 	}
 	return owned
 }

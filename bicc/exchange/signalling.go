@@ -35,6 +35,7 @@ func (s *signalling) openBearer(send func(pdu []byte)) error {
 	s.audio = handset.New(socket)
 	s.bearer = ipbcp.NewBearer(ipbcp.Config{
 		Local:       s.audio.Local(),
+		Ptime:       20,
 		After:       s.x.loop.After,
 		Send:        func(message []byte) { send(bctp.Wrap(message)) },
 		Supports:    func(m ipbcp.Media) bool { return slices.Contains(s.x.cfg.Codecs, media.Codec(m.Encoding)) },
@@ -50,7 +51,7 @@ func (s *signalling) dial() error {
 		return err
 	}
 	codec := s.x.cfg.Codecs[0]
-	s.bearer.Request(ipbcp.Media{PayloadType: payloadTypes[codec], Encoding: string(codec), ClockRate: 8000, Ptime: 20})
+	s.bearer.Request(ipbcp.Media{PayloadType: payloadTypes[codec], Encoding: string(codec), ClockRate: 8000})
 	called, badCalled := bicc.Number{Nature: bicc.National, Digits: s.status.To}.Param(bicc.CalledNumber)
 	calling, badCalling := bicc.Number{Nature: bicc.National, Digits: s.status.From}.Param(bicc.CallingNumber)
 	err := errors.Join(badCalled, badCalling)

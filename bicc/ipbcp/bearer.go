@@ -26,11 +26,13 @@ var (
 type Config struct {
 	// Local is where this end receives RTP.
 	Local netip.AddrPort
+	// Ptime is the packet time that this end states, in milliseconds.
+	Ptime int
 	// Send passes a message to the peer, reliably and in order.
 	Send func(message []byte)
 	// After runs f on the owner's goroutine after d, unless cancel is called first.
 	After func(d time.Duration, f func()) (cancel func())
-	// Supports reports whether this end can carry what a Request asks for.
+	// Supports reports whether this end can carry what the peer announces.
 	Supports func(Media) bool
 	// Established gets the peer's end of the new bearer.
 	Established func(remote Media)
@@ -59,7 +61,7 @@ type Bearer struct {
 // NewBearer returns a bearer that waits for [Bearer.Request] or for the peer's.
 func NewBearer(cfg Config) *Bearer { return &Bearer{cfg: cfg} }
 
-// Request starts the set-up, as the initiating BIWF (8.1.1). m.Addr is ignored.
+// Request starts the set-up, as the initiating BIWF (8.1.1). m.Addr and m.Ptime are ignored.
 func (b *Bearer) Request(m Media) {
 	b.state, b.request = requested, m
 	b.timer.Start(b.cfg.After, t1, func() { b.fail(ErrTimeout) })
@@ -115,7 +117,7 @@ func (b *Bearer) receiveReply(m Message, err error) {
 		b.fail(ErrConfused)
 	case err != nil:
 		b.fail(fmt.Errorf("%w: %w", ErrBadAccepted, err))
-	case m.Version != Version, got.Addr.Addr().Is4() != b.cfg.Local.Addr().Is4(),
+	case m.Version != Version, !b.cfg.Supports(got), got.Addr.Addr().Is4() != b.cfg.Local.Addr().Is4(),
 		got.PayloadType != want.PayloadType, !strings.EqualFold(got.Encoding, want.Encoding), got.ClockRate != want.ClockRate:
 		b.fail(ErrBadAccepted) // 8.1.1: only the address, the port and ptime may differ
 	default:
@@ -124,7 +126,7 @@ func (b *Bearer) receiveReply(m Message, err error) {
 }
 
 func (b *Bearer) send(t Type, m Media) {
-	m.Addr = b.cfg.Local
+	m.Addr, m.Ptime = b.cfg.Local, b.cfg.Ptime
 	b.cfg.Send(Message{Version, t, m}.Marshal())
 }
 

@@ -28,6 +28,7 @@ func newEnd(local string) *end {
 	e := &end{}
 	e.Bearer = NewBearer(Config{
 		Local:       netip.MustParseAddrPort(local),
+		Ptime:       20,
 		Send:        func(m []byte) { e.sent = append(e.sent, string(m)) },
 		Supports:    func(m Media) bool { return m.Encoding == "PCMA" },
 		Established: func(m Media) { e.remote = m },

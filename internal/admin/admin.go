@@ -25,8 +25,8 @@ func Serve(l net.Listener, g *bridge.Gateway) (stop func()) {
 func Handler(g *bridge.Gateway) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if g.Status().Draining {
-			http.Error(w, "draining", http.StatusServiceUnavailable)
+		if !g.Status().Ready {
+			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
 			return
 		}
 		_, _ = fmt.Fprintln(w, "ok")

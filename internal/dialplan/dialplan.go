@@ -3,6 +3,7 @@ package dialplan
 
 import (
 	"fmt"
+	"iter"
 	"strings"
 )
 
@@ -104,4 +105,17 @@ func (p Plan) PrefixKey(prefix Number) Key {
 		return ""
 	}
 	return p.Key(Number("+" + prefix.Digits()))
+}
+
+// Prefixes yields the prefix keys that would match a number, the longest first.
+// Under a plan, a service code such as 112 matches only a prefix that is all of it.
+func (p Plan) Prefixes(number Key) iter.Seq[Key] {
+	return func(yield func(Key) bool) {
+		if p.Country != "" && !Number(number).IsGlobal() {
+			_ = yield(p.PrefixKey(Number(number))) && yield("")
+			return
+		}
+		for n := len(number); n >= 0 && yield(number[:n]); n-- {
+		}
+	}
 }

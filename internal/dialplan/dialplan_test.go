@@ -1,6 +1,7 @@
 package dialplan
 
 import (
+	"slices"
 	"strings"
 	"testing"
 )
@@ -30,6 +31,9 @@ func TestNormalise(t *testing.T) {
 				t.Errorf("%+v: %q gave %q, %v; want %q", tc.plan, in, got, err, tc.want)
 			}
 		}
+	}
+	if got := slices.Collect(washington.Prefixes("911")); !slices.Equal(got, []Key{washington.PrefixKey("911"), ""}) {
+		t.Errorf("a service code matches %q", got)
 	}
 	for _, bad := range []string{"", "+", "alice", "1+1", "2.03E+09", "555\r\n0100", strings.Repeat("1", MaxDigits+1)} {
 		if got, err := washington.Normalise(bad); err == nil {

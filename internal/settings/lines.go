@@ -14,6 +14,8 @@ import (
 	"github.com/tandemgw/tandem/ncs"
 )
 
+var columns = []string{"number", "endpoint", "address", "name", "route", "sip_user", "sip_password", "message_waiting"}
+
 // readLines reads lines.csv into s.NCS.
 func (s *Settings) readLines(path string) (faults Faults) {
 	content, err := readText(path)
@@ -29,6 +31,11 @@ func (s *Settings) readLines(path string) (faults Faults) {
 	if !slices.Contains(header, "number") || !slices.Contains(header, "endpoint") {
 		return Faults{{path, 1, "the first row must name the columns; write number,endpoint,address,name"}}
 	}
+	for _, name := range header { // other columns are the operator's own, but a near miss would silently change every line
+		if nearest := nearestOf(columns, name); name != nearest && distance(name, nearest) == 1 && !slices.Contains(header, nearest) {
+			faults = append(faults, Fault{path, 1, fmt.Sprintf("%q is not a column; write %q", name, nearest)})
+		}
+	}
 	numbers, endpoints := map[dialplan.Key]int{}, map[ncs.Endpoint]int{}
 	for {
 		cells, err := r.Read()
@@ -43,6 +50,9 @@ func (s *Settings) readLines(path string) (faults Faults) {
 		}
 		at, _ := r.FieldPos(0)
 		row := row{header: header, cells: cells}
+		if len(cells) > len(header) && strings.Join(cells[len(header):], "") != "" {
+			row.fault(`the row has more cells than the header; put a cell with a comma in quotes, as in "Lee, Ann"`)
+		}
 		line := s.readLine(&row)
 		if key := s.DialPlan.Key(line.Number); len(row.faults) == 0 {
 			if first := numbers[key]; first != 0 {

@@ -114,6 +114,7 @@ func (s *Settings) readSIP(t *table) {
 		Trusted:        list(t, "trusted", `["192.0.2.0/24"]`, network),
 		User:           optional(t, "user", `"gateway1"`, "", text),
 		Password:       optional(t, "password", `"a long secret"`, "", text),
+		Refer:          optional(t, "refer", "false", true, func(on bool) (bool, error) { return on, nil }),
 		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
 		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
 	}
@@ -153,7 +154,7 @@ func (s *Settings) readDialPlan(t *table) {
 	if p := &s.DialPlan; p.Country == "1" { // these hold in all of the North American plan
 		p.NationalPrefix, p.InternationalPrefix = cmp.Or(p.NationalPrefix, "1"), cmp.Or(p.InternationalPrefix, "011")
 	}
-	s.DigitMap = optional(t, "digit_map", `"([2-9]xxxxxx|1xxxxxxxxxx|011x.T)"`, anyNumber, func(m string) (string, error) {
+	s.DigitMap = optional(t, "digit_map", `"([2-9]11|[2-9]xxxxxx|1xxxxxxxxxx|011x.T)"`, anyNumber, func(m string) (string, error) {
 		_, err := digitmap.Parse(m)
 		return strings.Join(strings.Fields(m), ""), err
 	})

@@ -45,6 +45,7 @@ type SIP struct {
 	Allow, Trusted              []netip.Prefix
 	User, Password              string
 	Callers                     map[string]string // passwords by user
+	Refer                       bool
 	SessionExpires, Drain       time.Duration
 }
 

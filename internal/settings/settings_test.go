@@ -110,6 +110,8 @@ func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
 		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:35: trunk "exchange" has CICs 1-1000 to the same exchange`},
 		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: listen: the admin API has no login`},
 		{``, ``, "5550100,aaln/1@gw\n", `lines.csv:1: the first row must name the columns`},
+		{``, ``, "number,endpoint,adress,notes\n", `lines.csv:1: "adress" is not a column; write "address"`},
+		{``, ``, header + "1,aaln/1@gw,,Lee, Ann\n", `lines.csv:2: the row has more cells than the header`},
 		{``, ``, header + "2.03E+09,aaln/1@gw\n", `lines.csv:2: number: "2.03E+09" is not a telephone number; write, for example, 5550100`},
 		{``, ``, header + "1,aaln/*@gw\n", `lines.csv:2: endpoint: "aaln/*@gw" names more than one line`},
 		{``, ``, header + "1,aaln/1@gw,dynamic\n", `lines.csv:2: address: a dynamic line needs the networks in [ncs] allow`},

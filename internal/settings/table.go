@@ -126,10 +126,13 @@ func (t *table) sections(key string) (tables []*table) {
 func (t *table) finish() {
 	for _, key := range slices.Sorted(maps.Keys(t.values)) {
 		if !slices.Contains(t.known, key) {
-			nearest := slices.MinFunc(t.known, func(a, b string) int { return distance(key, a) - distance(key, b) })
-			t.fault(key, fmt.Sprintf("%q is not a setting here; the nearest is %q", key, nearest))
+			t.fault(key, fmt.Sprintf("%q is not a setting here; the nearest is %q", key, nearestOf(t.known, key)))
 		}
 	}
+}
+
+func nearestOf(names []string, to string) string {
+	return slices.MinFunc(names, func(a, b string) int { return distance(to, a) - distance(to, b) })
 }
 
 // distance counts the edits that turn a into b.

@@ -26,8 +26,11 @@ const (
 	tLongTran  = 5 * time.Second
 )
 
-// maxPiggybacked bounds the responses that one datagram can draw.
-const maxPiggybacked = 64
+// These bound the responses that one datagram can draw. Anyone can draw refusals.
+const (
+	maxPiggybacked = 64
+	maxRefusals    = 4
+)
 
 // ErrTimeout means that a command was never answered. It may still have run.
 var ErrTimeout = errors.New("no response")
@@ -127,9 +130,9 @@ func (l *Layer) forget(id ncs.TransactionID, o *outstanding) {
 
 // Receive handles the messages of one datagram in order. It does not keep the datagram.
 func (l *Layer) Receive(from netip.AddrPort, datagram []byte) {
-	count := 0
+	count, faults := 0, l.stats.Malformed+l.stats.Refused
 	for text := range ncs.Split(datagram) {
-		if count++; count > maxPiggybacked {
+		if count++; count > maxPiggybacked || l.stats.Malformed+l.stats.Refused-faults == maxRefusals {
 			l.stats.Malformed++
 			return
 		}

@@ -3,6 +3,7 @@ package anchor
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -55,6 +56,16 @@ func codecOf(encoding string, rate int, allowed []media.Codec) (media.Codec, boo
 	return c, slices.Contains(allowed, c) && ownFormats[c].Rate == rate
 }
 
+// signallingPorts are NCS's and SIP's.
+var signallingPorts = []uint16{2427, 2727, 5060, 5061}
+
+// maySend keeps a peer from aiming bytes of its own choosing, from our address,
+// at a service on this machine or at someone else's MTA.
+func maySend(t RTP, to netip.AddrPort) bool {
+	local := t.Local().Addr()
+	return to.IsValid() && to.Addr().Is4() == local.Is4() && (local.IsLoopback() || !to.Addr().IsLoopback()) && !slices.Contains(signallingPorts, to.Port())
+}
+
 // A Remote is a peer's session description, and the stream in it that we can carry.
 type Remote struct {
 	sdp.Media
@@ -85,8 +96,8 @@ func ReadRemote(text []byte, t RTP, allowed []media.Codec) (Remote, error) {
 		switch {
 		case len(r.Usable) == 0:
 			err = fmt.Errorf("the audio has none of the codecs %v", allowed)
-		case !m.Addr.IsUnspecified() && (!m.AddrPort().IsValid() || m.Addr.Is4() != t.Local().Addr().Is4()):
-			err = fmt.Errorf("the audio is at no address that %s can reach", t.Local().Addr())
+		case !m.Addr.IsUnspecified() && !maySend(t, m.AddrPort()):
+			err = fmt.Errorf("the audio is at no address that %s may send to", t.Local().Addr())
 		default:
 			return r, nil
 		}

@@ -62,12 +62,13 @@ func (c *localContext) AddBearer(cfg BearerConfig, added func(Bearer)) {
 		b := &localBearer{context: c, cfg: cfg}
 		b.ipbcp = ipbcp.NewBearer(ipbcp.Config{
 			Local:  t.Local(),
+			Ptime:  Ptime,
 			After:  c.loop.After,
 			Send:   func(message []byte) { b.tunnel(bctp.Wrap(message)) },
 			Failed: b.setUpFailed,
 			Supports: func(m ipbcp.Media) bool {
 				_, ok := codecOf(m.Encoding, m.ClockRate, cfg.Codecs)
-				return ok
+				return ok && maySend(t, m.Addr)
 			},
 			Established: func(m ipbcp.Media) {
 				codec, _ := codecOf(m.Encoding, m.ClockRate, cfg.Codecs)
@@ -103,7 +104,7 @@ type localBearer struct {
 
 func (b *localBearer) Request(c media.Codec) {
 	f := ownFormats[c]
-	b.ipbcp.Request(ipbcp.Media{PayloadType: f.Type, Encoding: f.Encoding, ClockRate: f.Rate, Ptime: Ptime})
+	b.ipbcp.Request(ipbcp.Media{PayloadType: f.Type, Encoding: f.Encoding, ClockRate: f.Rate})
 }
 
 func (b *localBearer) Deliver(pdu []byte) {

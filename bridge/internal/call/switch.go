@@ -58,8 +58,8 @@ func (sw *Switch) route(r Request) Destination {
 	if line := sw.lines[key]; line != nil {
 		return line
 	}
-	for n := len(key); n >= 0; n-- {
-		for _, trunk := range sw.prefixes[key[:n]] {
+	for prefix := range sw.Plan.Prefixes(key) {
+		for _, trunk := range sw.prefixes[prefix] {
 			if trunk != r.Origin {
 				return trunk
 			}

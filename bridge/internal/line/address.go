@@ -52,29 +52,32 @@ func (l *line) heardFrom(from netip.AddrPort) {
 	if l.reach != reachable {
 		l.hurry()
 	}
+	if l.pending != nil {
+		l.pending.heard = true
+	}
 	l.reach, l.resting = reachable, false
 }
 
-// locate looks the MTA up in DNS. It counts as the line's outstanding command.
+// locate looks the MTA up in DNS. Meanwhile the line goes on with any address that it has.
 func (l *line) locate() {
 	a := l.agent
 	if a.lookups == maxLookups {
-		a.pacer.add(l, retryDelay)
+		if !l.addr.IsValid() {
+			a.pacer.add(l, retryDelay)
+		}
 		return
 	}
 	a.lookups++
-	p := &pending{}
-	l.pending = p
+	l.unlocated, l.locating = false, true
 	go func() {
 		ctx, cancel := context.WithTimeout(context.Background(), lookupTimeout)
 		defer cancel()
 		addrs, err := a.Resolve(ctx, l.Address.Host)
 		a.Loop.Post(func() {
-			if a.lookups--; l.pending == p {
-				l.pending = nil
-				l.located(addrs, err)
-				l.changed()
-			}
+			a.lookups--
+			l.locating = false
+			l.located(addrs, err)
+			l.changed()
 		})
 	}()
 }
@@ -84,11 +87,12 @@ func (l *line) located(addrs []netip.Addr, err error) {
 	i := slices.IndexFunc(addrs, func(addr netip.Addr) bool { return local.IsUnspecified() || addr.Unmap().Is4() == local.Is4() })
 	switch {
 	case i >= 0:
-		addr := netip.AddrPortFrom(addrs[i].Unmap(), l.Address.Port)
-		l.unaudited = l.unaudited || addr != l.addr
-		l.addr, l.unlocated = addr, false
-	case l.addr.IsValid():
-		l.unlocated = false // an outage of DNS must not take dial tone with it
+		if addr := netip.AddrPortFrom(addrs[i].Unmap(), l.Address.Port); addr != l.addr {
+			l.addr, l.resting = addr, false
+			l.abandon()
+			l.distrust()
+		}
+	case l.addr.IsValid(): // an outage of DNS must not take dial tone with it
 	case err != nil:
 		l.fail(err)
 	default:

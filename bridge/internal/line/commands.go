@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/internal/sdp"
@@ -11,18 +12,23 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// maxRefusals is how many commands in a row an MTA may refuse before the line rests.
-const maxRefusals = 5
+const (
+	// maxRefusals is how many commands in a row an MTA may refuse before the line rests.
+	maxRefusals = 5
+	// firstBackOff is the pause after a refusal. It doubles with each.
+	firstBackOff = 200 * time.Millisecond
+)
 
-// A pending is the one command, or look-up, that a line has outstanding (6.4.3.4).
+// A pending is the one command that a line has outstanding (6.4.3.4).
 type pending struct {
 	verb    ncs.Verb
 	abandon func()
+	heard   bool // the MTA has spoken since it was sent
 }
 
 // step sends the next command that the line needs, if it may send one.
 func (l *line) step() {
-	if l.pending != nil || l.resting {
+	if l.pending != nil || l.resting || l.backOff.Running() {
 		return
 	}
 	var conn *connection
@@ -30,11 +36,14 @@ func (l *line) step() {
 		conn = l.leg.conn
 	}
 	connected := conn != nil && conn.id != ""
-	switch {
-	case l.unlocated:
+	if l.unlocated && !l.locating {
 		l.locate()
+	}
+	switch {
 	case !l.addr.IsValid():
-		l.failCall(plugin.CauseSubscriberAbsent, errNotHeard)
+		if l.Address.Dynamic {
+			l.failCall(plugin.CauseSubscriberAbsent, errNotHeard)
+		}
 	case l.unaudited && !connected:
 		l.audit()
 	case l.strays && !connected:
@@ -57,12 +66,16 @@ func (l *line) send(c *ncs.Command, done func(*ncs.Response)) {
 	if c.Verb != ncs.AuditEndpoint {
 		l.agent.busy++
 	}
-	l.pending = &pending{c.Verb, l.agent.layer.Send(l.addr, c, func(r *ncs.Response, err error) {
+	p := &pending{verb: c.Verb}
+	l.pending = p
+	p.abandon = l.agent.layer.Send(l.addr, c, func(r *ncs.Response, err error) {
 		l.guard()
 		l.abandon()
 		l.changed()
 		if err != nil {
-			l.fail(fmt.Errorf("%s to %s: %w", c.Verb, l.addr, err))
+			if l.distrust(); !p.heard { // or else an outage has just ended, and a new command will get through
+				l.fail(fmt.Errorf("%s to %s: %w", c.Verb, l.addr, err))
+			}
 			return
 		}
 		if r.Code.IsSuccess() {
@@ -72,12 +85,12 @@ func (l *line) send(c *ncs.Command, done func(*ncs.Response)) {
 			l.reach = reachable
 		}
 		done(r)
-	})}
+	})
 }
 
 // abandon stops waiting for the outstanding command.
 func (l *line) abandon() {
-	if p := l.pending; p != nil && p.abandon != nil {
+	if p := l.pending; p != nil {
 		p.abandon()
 		if p.verb != ncs.AuditEndpoint {
 			l.agent.busy--
@@ -93,17 +106,24 @@ func (l *line) hurry() {
 	}
 }
 
+// distrust has everything that the MTA should know sent again.
+func (l *line) distrust() {
+	l.unaudited, l.doomed, l.armed, l.lampStale = true, nil, false, l.lampStale || l.messageWaiting
+	if g := l.leg; g != nil && g.connected() {
+		g.conn.stale = true
+	}
+}
+
 // fail rests a line whose MTA does not answer, or refuses everything.
 func (l *line) fail(err error) {
 	if l.reach != unreachable {
 		l.agent.Log.Warn("line is unreachable", "line", string(l.Number), "error", err)
 	}
-	l.reach, l.unaudited, l.unlocated = unreachable, true, l.Address.Host != ""
-	l.doomed, l.armed, l.refusals, l.lampStale = nil, false, 0, l.lampStale || l.messageWaiting
+	l.distrust()
+	l.reach, l.unlocated, l.refusals = unreachable, l.Address.Host != "", 0
 	l.agent.pacer.add(l, retryDelay)
-	if g := l.leg; g != nil && g.answered && g.conn != nil {
-		g.conn.stale = true // audio does not need signalling, so the call goes on
-		return
+	if g := l.leg; g != nil && g.answered {
+		return // audio does not need signalling, so the call goes on
 	}
 	l.failCall(plugin.CauseSubscriberAbsent, err)
 	l.offHook = false // the next request finds out
@@ -169,17 +189,19 @@ func (l *line) modifyConnection(g *leg) {
 	c.stale = false
 	l.request(c.command(ncs.ModifyConnection), nil, func(r *ncs.Response) {
 		if !r.Code.IsSuccess() {
-			c.stale = true
-			g.refused(r)
+			// A called line has audio already, and is only being told which codec to use.
+			if c.stale = !g.called || r.Code.IsTransient() || r.Code == ncs.CodeUnknownConnection; c.stale {
+				g.refused(r)
+			}
 		} else if l.leg == g && r.SDP != nil {
 			g.described(r.SDP)
 		}
 	})
 }
 
-// refused ends the call, unless the MTA only corrected our idea of the hook.
+// refused ends the call, unless the command is worth sending again.
 func (g *leg) refused(r *ncs.Response) {
-	if g.line.leg != g || r.Code == ncs.CodeOffHook || r.Code == ncs.CodeOnHook {
+	if g.line.leg != g || r.Code.IsTransient() {
 		return
 	}
 	cause := plugin.CauseTemporaryFailure
@@ -247,7 +269,8 @@ func (l *line) request(c *ncs.Command, signals []ncs.Event, done func(*ncs.Respo
 
 	l.armed = !l.lampStale
 	l.send(c, func(r *ncs.Response) {
-		if r.Code == ncs.CodeOffHook || r.Code == ncs.CodeOnHook { // 6.4.3.2
+		wrongHook := r.Code == ncs.CodeOffHook || r.Code == ncs.CodeOnHook
+		if wrongHook { // 6.4.3.2
 			l.lampStale = l.lampStale || lamp
 			l.setHook(r.Code == ncs.CodeOffHook)
 		}
@@ -259,6 +282,8 @@ func (l *line) request(c *ncs.Command, signals []ncs.Event, done func(*ncs.Respo
 		l.armed = false
 		if l.refusals++; l.refusals == maxRefusals {
 			l.fail(refusal(r))
+		} else if !wrongHook {
+			l.backOff.Start(a.Loop.After, firstBackOff<<(l.refusals-1), l.changed)
 		}
 	})
 }

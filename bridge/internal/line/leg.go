@@ -7,6 +7,7 @@ import (
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
@@ -37,13 +38,15 @@ type connection struct {
 
 func (g *leg) ringing() bool { return g.called && !g.answered }
 
+func (g *leg) connected() bool { return g.conn != nil && g.conn.id != "" }
+
 // Handle implements [call.Leg].
 func (g *leg) Handle(e call.Event) {
 	l := g.line
 	if setup, ok := e.(call.Setup); ok {
 		g.ring(setup)
 	}
-	if l.leg != g || g.conn == nil || g.conn.id == "" {
+	if l.leg != g || !g.connected() {
 		return
 	}
 	switch e := e.(type) {
@@ -71,7 +74,7 @@ func (g *leg) Handle(e call.Event) {
 
 func (g *leg) ring(setup call.Setup) {
 	switch l := g.line; {
-	case l.outOfService:
+	case l.outage.Running():
 		g.side.Release(plugin.CauseSubscriberAbsent)
 	case l.phase != idle || l.offHook:
 		g.side.Release(plugin.CauseBusy)
@@ -117,6 +120,7 @@ func (g *leg) described(text []byte) bool {
 		g.line.failCall(plugin.CauseBearerUnsupported, fmt.Errorf("the MTA's description: %w", err))
 		return false
 	}
+	remote.Direction = sdp.SendRecv // the mode that we set decides that (7.4.1.11)
 	c.remote = remote
 	c.rtp.Configure(remote.Stream(remote.Choose(c.codecs...), anchor.Formats(c.codecs...)))
 	return true
@@ -162,7 +166,7 @@ func (g *leg) Released(cause plugin.Cause) {
 		return
 	}
 	l.leg, l.digits = nil, nil
-	if g.conn != nil && g.conn.id != "" {
+	if g.connected() {
 		l.doomed = append(l.doomed, g.conn)
 	}
 	switch {

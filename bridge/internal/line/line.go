@@ -14,8 +14,14 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// dialTimeout backs up the MTA's own timers for dial tone and between digits.
-const dialTimeout = 2 * time.Minute
+const (
+	// dialTimeout backs up the MTA's own timers for dial tone and between digits.
+	dialTimeout = 2 * time.Minute
+	// hookCheck is how often a line left off hook is checked, in case its on-hook was lost.
+	hookCheck = time.Minute
+	// outageLimit ends an announced outage whose RSIP "restart" never comes.
+	outageLimit = 10 * time.Minute
+)
 
 // A phase is where the subscriber stands.
 type phase uint8
@@ -51,13 +57,14 @@ type line struct {
 	published      plugin.LineState
 
 	// The MTA.
-	addr         netip.AddrPort
-	reach        reach
-	outOfService bool
-	rechecked    time.Time
+	addr      netip.AddrPort
+	reach     reach
+	outage    loop.Timer // runs while the MTA has taken the line out of service
+	rechecked time.Time
 
 	// The gap between the two, which step closes.
 	unlocated bool // DNS is to be asked
+	locating  bool // it has been
 	unaudited bool // the MTA may hold connections that we do not know of
 	strays    bool // it does
 	doomed    []*connection
@@ -65,6 +72,7 @@ type line struct {
 	lampStale bool
 	pending   *pending
 	refusals  int // in a row
+	backOff   loop.Timer
 
 	resting, queued, stepping bool
 }
@@ -116,7 +124,7 @@ func (l *line) state() plugin.LineState {
 		return plugin.LineRinging
 	case l.leg != nil:
 		return plugin.LineInCall
-	case l.outOfService:
+	case l.outage.Running():
 		return plugin.LineOutOfService
 	case l.offHook:
 		return plugin.LineOffHook
@@ -126,7 +134,9 @@ func (l *line) state() plugin.LineState {
 
 func (l *line) enter(p phase, tone ncs.EventName) {
 	l.timer.Stop()
-	l.phase = p
+	if l.phase = p; p == finished {
+		l.timer.Start(l.agent.Loop.After, hookCheck, func() { l.enter(finished, "") })
+	}
 	l.play(tone)
 }
 
@@ -142,7 +152,7 @@ func (l *line) followHook() {
 	}
 	if g := l.leg; g != nil && g.ringing() {
 		switch {
-		case g.conn != nil && g.conn.id != "":
+		case g.connected():
 			g.answer()
 		case l.pending == nil || l.pending.verb != ncs.CreateConnection:
 			l.hangUp(plugin.CauseBusy) // it was lifted before it rang (6.4.3.2)
@@ -181,8 +191,14 @@ func (l *line) notified(events []ncs.Event) {
 		case isKey:
 			keys = append(keys, key)
 		case e.Package != "" && e.Package != "l" && e.Package != "b":
-		case e.Name == ncs.OffHook, e.Name == ncs.OnHook:
-			l.setHook(e.Name == ncs.OffHook)
+		case e.Name == ncs.OffHook:
+			if l.phase == finished { // its on-hook was lost
+				l.setHook(false)
+			}
+			l.outage.Stop() // whoever can call out must be able to get a call back
+			l.setHook(true)
+		case e.Name == ncs.OnHook:
+			l.setHook(false)
 			keys = nil
 		case e.Name == ncs.OperationComplete:
 			l.toneEnded(e.Args)
@@ -243,20 +259,35 @@ func (l *line) failCall(cause plugin.Cause, err error) {
 // restarted handles an RSIP (6.3.9).
 func (l *line) restarted(method string) {
 	switch method {
-	case "restart", "forced": // the connections are gone
-		// Or should be: some gateways say it twice, and a command may have run since.
-		l.unaudited = l.unaudited || l.pending != nil || l.leg != nil || len(l.doomed) > 0
-		l.abandon()
-		l.failCall(plugin.CauseTemporaryFailure, errors.New("the MTA has restarted"))
-		l.doomed, l.offHook, l.lampStale, l.outOfService = nil, false, l.messageWaiting, method == "forced"
-		l.enter(idle, "")
+	case "restart":
+		l.outage.Stop()
+		l.lampStale = l.messageWaiting
+		// An MTA that is spoken to before it has announced itself puts its RSIP
+		// in front of the response (6.4.3.5). The call that we are placing stands.
+		if g := l.leg; g == nil || !g.ringing() || g.connected() {
+			l.reset()
+		}
+	case "forced":
+		l.reset()
+		fallthrough
 	case "graceful":
-		l.outOfService = true
-	case "cancel-graceful":
-		l.outOfService = false
+		l.outage.Start(l.agent.Loop.After, outageLimit, l.changed)
 	case "disconnected": // it may have lost a Notify, and the next request finds that out
 		l.armed = false
+		fallthrough
+	case "cancel-graceful":
+		l.outage.Stop()
 	}
+}
+
+// reset starts over with an MTA that has lost its connections.
+func (l *line) reset() {
+	// Or should have: some gateways say so twice, and a command may have run since.
+	l.unaudited = l.unaudited || l.pending != nil || l.leg != nil || len(l.doomed) > 0
+	l.abandon()
+	l.failCall(plugin.CauseTemporaryFailure, errors.New("the MTA has restarted"))
+	l.doomed, l.offHook = nil, false
+	l.enter(idle, "")
 }
 
 // connectionDeleted handles a DLCX from the MTA (6.3.6).
