@@ -124,7 +124,7 @@ func (s *scenario) respond(tag, status, body string, headers ...string) *scenari
 
 // reply answers the last request.
 func (s *scenario) reply(status, body string) *scenario {
-	return s.send(body, "SIP/2.0 " + status + " Scripted", "[last_Via:]", "[last_From:]", "[last_To:]", "[last_Call-ID:]", "[last_CSeq:]")
+	return s.send(body, "SIP/2.0 "+status+" Scripted", "[last_Via:]", "[last_From:]", "[last_To:]", "[last_Call-ID:]", "[last_CSeq:]")
 }
 
 func (s *scenario) ok(method string, patterns ...string) *scenario {

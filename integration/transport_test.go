@@ -177,6 +177,22 @@ func TestStreamTransports(t *testing.T) {
 	}
 }
 
+func TestConnectionThatClosesWhileItRings(t *testing.T) {
+	t.Parallel()
+	l := serve(t, newLab(t))
+	listener := must(net.Listen("tcp", l.Proxy.String()))
+	defer listener.Close()
+	conn := must(net.Dial("tcp", l.SIP.String()))
+	w := newWire(t, conn)
+	w.send(audioAt(lab.Loopback), "INVITE sip:5550100@example.net SIP/2.0", "Via: SIP/2.0/TCP "+l.Proxy.String()+";branch=z9hG4bK1", "CSeq: 1 INVITE",
+		"To: <sip:5550100@example.net>", "From: <sip:ann@example.net>;tag=1", "Call-ID: 1", "Contact: <sip:"+l.Proxy.String()+";transport=tcp>")
+	w.want("SIP/2.0 180")
+	check(t, conn.(*net.TCPConn).CloseWrite())
+	must(io.ReadAll(conn)) // tandem has closed its end too
+	l.Lines[0].Lift()
+	newWire(t, must(listener.Accept())).want("SIP/2.0 200")
+}
+
 func TestIPv6(t *testing.T) {
 	t.Parallel()
 	probe, err := net.ListenPacket("udp", "[::1]:0")

@@ -146,10 +146,11 @@ func (g *Gateway) watch(in *instance) error {
 			in.order(&contract.HostControl{Kind: &contract.HostControl_Ping{}})
 		case <-g.ctx.Done():
 			select {
-			case <-ended:
+			case err := <-ended:
+				return err
 			case <-time.After(stopTimeout):
+				return errFrozen
 			}
-			return nil
 		}
 	}
 }

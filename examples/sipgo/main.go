@@ -48,6 +48,7 @@ func run() error {
 	}
 
 	// tandem: from here
+	sip.UDPMTUSize = 1 << 16 // or sipgo sends no response of over 1,300 bytes
 	gateway, err := plugin.Load(ctx, plugin.Options{Path: *binary, Settings: *settings})
 	if err != nil {
 		return err

@@ -50,10 +50,10 @@ var (
 
 // The numbers of the MTA's two lines, and one behind each exchange.
 const (
-	Line1 = "5550100"
-	Line2 = "5550101"
+	Line1  = "5550100"
+	Line2  = "5550101"
 	London = "442079460000"
-	Paris = "33199001234"
+	Paris  = "33199001234"
 )
 
 // Lines is the default lines.csv.

@@ -88,7 +88,7 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 	opts := sipgohost.Options{
 		Listen: cfg.Listen, TLSPort: cfg.TLS.Port(), WSPort: cfg.WS.Port(), WSSPort: cfg.WSS.Port(),
 		Advertise: cfg.Advertise, Domain: cfg.Domain, Proxies: cfg.Proxies, Allow: cfg.Allow, Trusted: cfg.Trusted,
-		Credentials: sipgohost.Credentials{User: cfg.User, Password: cfg.Password}, SessionExpires: cfg.SessionExpires, Logger: log,
+		Credentials: sipgohost.Credentials{User: cfg.User, Password: cfg.Password}, RefuseTransfers: !cfg.Refer, SessionExpires: cfg.SessionExpires, Logger: log,
 	}
 	if len(cfg.Callers) > 0 {
 		opts.Password = func(user string) (string, bool) {
@@ -105,6 +105,6 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 		return nil, nil, err
 	}
 	server.OnNoRoute(host.Wrap(nil))
-	sockets.serve(server, tracer{gateway}, log)
+	sockets.serve(server, host.Allows, tracer{gateway}, log)
 	return ua, host, nil
 }

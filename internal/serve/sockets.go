@@ -9,19 +9,13 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"time"
 
 	"github.com/emiago/sipgo"
-	"golang.org/x/net/netutil"
 
 	"github.com/tandemgw/tandem/internal/settings"
 )
 
-const (
-	// maxConnections is for each listener.
-	maxConnections = 4096
-	udpBuffer      = 4 << 20
-)
+const udpBuffer = 4 << 20
 
 // sockets are the SIP server's, opened before anything else starts.
 type sockets struct {
@@ -32,7 +26,8 @@ type sockets struct {
 
 type stream struct {
 	net.Listener
-	serve func(*sipgo.Server, net.Listener) error
+	secure bool
+	serve  func(*sipgo.Server, net.Listener) error
 }
 
 func listen(s *settings.Settings) (_ *sockets, err error) {
@@ -63,25 +58,9 @@ func listen(s *settings.Settings) (_ *sockets, err error) {
 			opened.close()
 			return nil, s.Unusable(want.key, err)
 		}
-		if l = netutil.LimitListener(patient{l}, maxConnections); want.secure {
-			l = tls.NewListener(l, &tls.Config{Certificates: opened.clientTLS.Certificates, MinVersion: tls.VersionTLS12})
-		}
-		opened.streams = append(opened.streams, stream{l, want.serve})
+		opened.streams = append(opened.streams, stream{l, want.secure, want.serve})
 	}
 	return opened, nil
-}
-
-// patient waits out a shortage of file descriptors, at which sipgo would stop listening for good.
-type patient struct{ net.Listener }
-
-func (l patient) Accept() (net.Conn, error) {
-	for {
-		conn, err := l.Listener.Accept()
-		if err == nil || errors.Is(err, net.ErrClosed) {
-			return conn, err
-		}
-		time.Sleep(100 * time.Millisecond)
-	}
 }
 
 func loadTLS(cfg *settings.SIP) (*tls.Config, error) {
@@ -102,15 +81,19 @@ func loadTLS(cfg *settings.SIP) (*tls.Config, error) {
 	return config, nil
 }
 
-func (s *sockets) serve(server *sipgo.Server, t tracer, log *slog.Logger) {
+func (s *sockets) serve(server *sipgo.Server, known func(netip.Addr) bool, t tracer, log *slog.Logger) {
 	report := func(addr net.Addr, err error) {
 		if err != nil && !errors.Is(err, net.ErrClosed) {
 			log.Error("a SIP listener has stopped", "address", addr, "error", err)
 		}
 	}
-	go func() { report(s.udp.LocalAddr(), server.ServeUDP(tracedUDP{s.udp, t})) }()
+	go func() { report(s.udp.LocalAddr(), server.ServeUDP(tracedUDP{newUDPGate(s.udp, known), t})) }()
 	for _, l := range s.streams {
-		go func() { report(l.Addr(), l.serve(server, l.Listener)) }()
+		var gated net.Listener = newStreamGate(l.Listener, known)
+		if l.secure {
+			gated = tls.NewListener(gated, &tls.Config{Certificates: s.clientTLS.Certificates, MinVersion: tls.VersionTLS12})
+		}
+		go func() { report(l.Addr(), l.serve(server, gated)) }()
 	}
 }
 

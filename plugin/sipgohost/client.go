@@ -14,6 +14,8 @@ type client struct {
 	host *Host
 	loop *loop.Loop
 	log  *slog.Logger
+	// hops are where this owner's calls go, which may not be the usual proxies.
+	hops []proxy
 	// post runs an event on the loop, and reports false if the owner has gone.
 	post func(func()) bool
 	// hold keeps the owner alive until release is called.
@@ -43,7 +45,7 @@ func (c *client) transmit(x *exchange, req *sip.Request) {
 	release := c.hold()
 	finish := func(res *sip.Response) {
 		defer release()
-		if c.host.allowsChallenge(res) && x.accept(res) {
+		if c.mayChallenge(res) && x.accept(res) {
 			if again := x.build(); again != nil {
 				c.transmit(x, again)
 				return
@@ -108,7 +110,7 @@ func dialogLost(res *sip.Response) bool {
 
 // acknowledge sends the ACK for a 2xx, which belongs to no transaction.
 func (c *client) acknowledge(ack *sip.Request) {
-	if err := c.host.ua.TransportLayer().WriteMsg(ack); err != nil {
+	if err := c.host.write(ack, ack); err != nil {
 		c.log.Warn("cannot send an ACK", "to", ack.Destination(), "error", err)
 	}
 }

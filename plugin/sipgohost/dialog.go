@@ -34,8 +34,10 @@ type dialog struct {
 	routes        []sip.Uri
 	// flow is where the first request went, or where the peer's last one came from.
 	flow hop
-	// pinned sends every request down the flow: the peer has not answered yet, or is behind NAT.
+	// pinned sends every request down the flow, since the peer has not answered yet.
 	pinned bool
+	// natted means that the peer's own idea of its address is no use to us.
+	natted bool
 }
 
 func (h *Host) newDialog(local party, target sip.Uri, via hop) *dialog {
@@ -84,14 +86,18 @@ func (d *dialog) refreshFrom(r *request) {
 	d.flow = hop{transport(r.Transport()), r.MessageData.Source(), r.source()}
 	direct := len(r.GetHeaders("Via")) == 1 && len(d.routes) == 0
 	sentBy := hostAddr(r.Via().Host)
-	d.pinned = direct && sentBy.IsValid() && sentBy != r.source()
+	d.natted = direct && sentBy.IsValid() && sentBy != r.source()
 }
 
 // nextHop keeps to a connection that is open to the same peer, as WebSocket clients and NATs need.
 func (d *dialog) nextHop(uri sip.Uri) hop {
 	next := hopOf(uri)
-	samePeer := next.addr == d.flow.addr || !next.addr.IsValid()
-	if d.pinned || d.flow.transport != udp && samePeer && (d.host.connected(d.flow.transport, d.flow.hostPort) || !hostIsAddr(d.flow)) {
+	keep := d.natted
+	if d.flow.transport != udp {
+		samePeer := d.natted || next.addr == d.flow.addr || !next.addr.IsValid()
+		keep = samePeer && (d.host.connected(d.flow.transport, d.flow.hostPort) || !hostIsAddr(d.flow))
+	}
+	if d.pinned || keep {
 		return d.flow
 	}
 	return next
@@ -137,5 +143,9 @@ func (d *dialog) numbered(method sip.RequestMethod, seq uint32, extra ...sip.Hea
 // contact is ours, for the transport that the dialog came by.
 func (d *dialog) contact() *sip.ContactHeader {
 	user, _ := parameters(d.local.uri.User)
-	return d.host.address.contact(user, d.flow.transport)
+	contact := d.host.address.contact(user, d.flow.transport)
+	if d.flow.transport == tls && (d.target.IsEncrypted() || d.local.uri.IsEncrypted()) { // RFC 3261 8.1.1.8, 12.1.1
+		contact.Address.Scheme, contact.Address.UriParams = "sips", nil
+	}
+	return contact
 }

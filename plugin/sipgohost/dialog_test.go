@@ -8,9 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/tandemgw/tandem/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/rig"
 	"github.com/tandemgw/tandem/ncs"
+	"github.com/tandemgw/tandem/plugin"
 	"github.com/tandemgw/tandem/plugin/sipgohost"
 )
 
@@ -295,6 +298,86 @@ func TestRegistrationsArePaced(t *testing.T) {
 		first, second := r.Proxy.Want("REGISTER"), r.Proxy.Want("REGISTER")
 		if gap := second.Times[0].Sub(first.Times[0]); gap != 10*time.Millisecond {
 			r.Errorf("two lines registered %v apart", gap)
+		}
+	})
+}
+
+func TestTransferLendsOurNameOnlyToTrustedPeers(t *testing.T) {
+	for _, trusted := range []bool{false, true} {
+		runWith(t, func(o *sipgohost.Options) {
+			if o.Credentials = (sipgohost.Credentials{User: "gw", Password: "secret"}); trusted {
+				o.Trusted = []netip.Prefix{netip.PrefixFrom(rig.ProxyAddr.Addr(), 32)}
+			}
+			o.Authorize = func(_ *sip.Request, _ string, s *plugin.Setup) error {
+				return map[string]error{"900": plugin.CauseRejected}[s.To]
+			}
+		}, func(r *rig.Rig) {
+			d := r.Answered()
+			d.Ask("REFER", "403", "", "Refer-To: <sip:900@example.net>")
+			d.Ask("REFER", "400", "", "Refer-To: <sip:1\nX-Evil:1@example.net>")
+			d.Ask("REFER", "202", "", "Refer-To: <sip:901@example.net>")
+			d.OK("NOTIFY")
+			if r.Proxy.Called("INVITE").Respond(407, "", "Proxy-"+challenge); trusted {
+				r.Proxy.Want("INVITE").Has("Proxy-Authorization", "P-Asserted-Identity")
+			} else {
+				d.OK("NOTIFY").Has("SIP/2.0 407")
+			}
+		})
+	}
+	runWith(t, func(o *sipgohost.Options) { o.RefuseTransfers = true }, func(r *rig.Rig) {
+		r.Answered().Ask("REFER", "403", "", "Refer-To: <sip:901@example.net>")
+	})
+}
+
+func TestRefusedRefresh(t *testing.T) {
+	t.Run("ends a session that the peer times too", func(t *testing.T) {
+		run(t, func(r *rig.Rig) {
+			d, began := r.Answered("Supported: timer", "Session-Expires: 100;refresher=uas", "Allow: UPDATE"), time.Now()
+			d.Reply(d.Want("UPDATE"), 501, "")
+			d.Reply(d.Want("INVITE"), 500, "", "Retry-After: 2 (busy)")
+			for _, want := range []time.Duration{52, 64, 74, 84, 94} {
+				if d.Reply(d.Want("INVITE"), 503, ""); time.Since(began) != want*time.Second {
+					r.Fatalf("tried after %v, want %d s", time.Since(began), want)
+				}
+			}
+			if d.OK("BYE"); time.Since(began) != 100*time.Second {
+				r.Errorf("ended after %v", time.Since(began))
+			}
+		})
+	})
+	t.Run("shows that a plain peer is alive", func(t *testing.T) {
+		run(t, func(r *rig.Rig) {
+			d := r.Answered()
+			for range 3 {
+				d.Reply(d.Want("INVITE"), 488, "")
+			}
+			d.Bye()
+		})
+	})
+}
+
+func TestBYEThatWaitedForALostACK(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		d := r.Proxy.Call(rig.Line1, rig.SDP("0"))
+		r.MTA.Line(1).Lift()
+		d.Want("200")
+		r.MTA.Line(1).HangUp()
+		rig.Pass(0)
+		began := time.Now()
+		d.Ask("INVITE", "488", rig.SDP("0"))
+		if d.OK("BYE"); time.Since(began) > 0 {
+			r.Errorf("the BYE took %v", time.Since(began))
+		}
+	})
+}
+
+func TestRegistrationLeavesAFailedProxy(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: accounts, SIP: func(o *sipgohost.Options) { o.Proxies = append(o.Proxies, "127.0.0.4") }}, func(r *rig.Rig) {
+		spare, began := r.NewPeer(at("127.0.0.4:5060")), time.Now()
+		r.Proxy.Called("REGISTER").Respond(200, "")
+		spare.Called("OPTIONS").Respond(200, "")
+		if spare.Want("REGISTER"); time.Since(began) > 5*time.Second {
+			r.Errorf("it took %v", time.Since(began))
 		}
 	})
 }

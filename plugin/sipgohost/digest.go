@@ -30,13 +30,14 @@ type challenge struct {
 	uses     int
 }
 
-// allowsChallenge keeps a called party from drawing a hash of our password to guess at.
-func (h *Host) allowsChallenge(res *sip.Response) bool {
+// mayChallenge keeps a far end that we reach directly from drawing a hash of our
+// password to guess at. A proxy has to do the same for those behind it.
+func (c *client) mayChallenge(res *sip.Response) bool {
 	if res.StatusCode != sip.StatusUnauthorized && res.StatusCode != sip.StatusProxyAuthRequired {
 		return false
 	}
 	source := sourceOf(&res.MessageData)
-	return h.proxies.has(source) || h.allows(source)
+	return c.host.proxies.has(source) || c.host.Allows(source) || slices.ContainsFunc(c.hops, func(p proxy) bool { return p.addr == source })
 }
 
 // accept takes the challenge in a response, and reports whether answering it could help.

@@ -56,7 +56,7 @@ func (h *Host) take(r *request, alone bool) (taken bool) {
 		return h.receiveInvite(r, alone)
 	case !alone:
 		return false
-	case !h.allows(r.source()):
+	case !h.Allows(r.source()):
 		r.reply(sip.StatusForbidden)
 	case r.Method == sip.OPTIONS && tag == "" && h.gateway.Err() != nil:
 		r.reply(sip.StatusServiceUnavailable)
@@ -74,7 +74,9 @@ func capabilities() []sip.Header {
 	return []sip.Header{sip.NewHeader("Allow", allowedMethods), sip.NewHeader("Supported", strings.Join(supportedExtensions, ", "))}
 }
 
-func (h *Host) allows(addr netip.Addr) bool {
+// Allows reports whether an address may place calls with no password. A server
+// can use it to keep strangers from using up its connections.
+func (h *Host) Allows(addr netip.Addr) bool {
 	if h.opts.Allow == nil {
 		return h.proxies.has(addr)
 	}
@@ -127,7 +129,7 @@ func (h *Host) receiveInvite(r *request, alone bool) bool {
 // admit makes the checks of RFC 3261 8.2 on a new INVITE, and answers it if one fails.
 func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
 	var user string
-	if !h.allows(r.source()) {
+	if !h.Allows(r.source()) {
 		if user, ok = h.authenticate(r); !ok {
 			return setup, false
 		}
@@ -136,7 +138,7 @@ func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
 	switch {
 	case !slices.Contains([]string{"sip", "sips", "tel"}, r.Recipient.Scheme):
 		return setup, !r.reply(statusUnsupportedURIScheme)
-	case r.Contact() == nil:
+	case r.Contact() == nil || r.Contact().Address.Scheme == "tel" || !isDialable(r.Contact().Address):
 		return setup, !r.reply(sip.StatusBadRequest, warning("an INVITE needs a Contact"))
 	case hops != nil && hops.Val() == 0:
 		return setup, !r.reply(sip.StatusTooManyHops)
@@ -153,14 +155,19 @@ func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
 	if hasPreconditions(setup.SDP) && !supports(r, "100rel") { // RFC 3312 11
 		return setup, !r.reply(sip.StatusExtensionRequired, sip.NewHeader("Require", "100rel"))
 	}
+	return setup, h.authorise(r, user, &setup)
+}
+
+// authorise asks the host, and answers the request if it says no.
+func (h *Host) authorise(r *request, user string, setup *plugin.Setup) bool {
 	if h.opts.Authorize == nil {
-		return setup, true
+		return true
 	}
-	err := h.opts.Authorize(r.Request, user, &setup)
+	err := h.opts.Authorize(r.Request, user, setup)
 	if cause, named := errors.AsType[plugin.Cause](err); named {
 		r.reply(statusOf(cause), reason(cause))
 	} else if err != nil {
 		r.reply(sip.StatusForbidden)
 	}
-	return setup, err == nil
+	return err == nil
 }

@@ -99,8 +99,8 @@ func supports(m message, extension string) bool {
 
 func param(params sip.HeaderParams, name string) (string, bool) {
 	for _, p := range params {
-		if strings.EqualFold(p.K, name) {
-			return p.V, true
+		if strings.EqualFold(strings.TrimSpace(p.K), name) {
+			return strings.TrimSpace(p.V), true
 		}
 	}
 	return "", false
@@ -136,6 +136,13 @@ func plain(text string) string {
 		}
 		return r
 	}, text)
+}
+
+// breaksLines reports whether a message has a line end inside a line. sipgo
+// lets a bare LF through, and some peers would read what follows as a header.
+func breaksLines(req *sip.Request) bool {
+	return strings.ContainsAny(req.StartLine(), "\r\n") ||
+		slices.ContainsFunc(req.Headers(), func(h sip.Header) bool { return strings.ContainsAny(h.String(), "\r\n") })
 }
 
 var (

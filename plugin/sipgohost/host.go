@@ -20,6 +20,7 @@ import (
 	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo"
@@ -37,18 +38,18 @@ const (
 
 // A Host joins one gateway to one sipgo user agent. It is safe for concurrent use.
 type Host struct {
-	opts    Options
-	ua      *sipgo.UserAgent
-	gateway *plugin.Gateway
-	log     *slog.Logger
-	address address
-	proxies *proxySet
-	nonces  *nonces
+	opts      Options
+	ua        *sipgo.UserAgent
+	gateway   *plugin.Gateway
+	log       *slog.Logger
+	address   address
+	proxies   *proxySet
+	nonces    *nonces
+	registrar atomic.Pointer[registrar] // nil until Run
 
-	mu        sync.Mutex
-	sessions  map[*session]struct{}
-	byTag     map[string]*session // by our tag in each of a session's dialogs
-	registrar *registrar          // nil unless Run is running
+	mu       sync.Mutex
+	sessions map[*session]struct{}
+	byTag    map[string]*session // by our tag in each of a session's dialogs, and by its first INVITE
 }
 
 // New checks the options and looks up the proxies. The gateway stays the caller's to close.

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -31,6 +32,7 @@ type leg struct {
 
 	// Of a leg that our INVITE created.
 	remoteSDP  []byte
+	reoffered  bool // remoteSDP is an offer from an UPDATE, and not the answer to ours
 	rseq       uint64
 	settled    bool // the offer has had a reliable answer
 	earlyMedia bool
@@ -50,7 +52,7 @@ func (s *session) newLeg(d *dialog) *leg {
 func (l *leg) close() {
 	l.closed = true
 	l.retry.Stop()
-	l.expiry.timer.Stop()
+	l.expiry.stop()
 	l.invite.refuse(sip.StatusRequestTerminated) // RFC 3261 15.1.2
 	l.s.legs = slices.DeleteFunc(l.s.legs, func(other *leg) bool { return other == l })
 	if l.s.current == l {
@@ -131,6 +133,15 @@ func (l *leg) receive(r *request) *serverInvite {
 // carriesAudio reports whether the leg may change the call's media.
 func (l *leg) carriesAudio() bool { return !l.s.ended && (l.s.current == l || l.ours && !l.confirmed) }
 
+// takeAudio points the call's audio at a leg that has answered. Another fork may have had it since.
+func (l *leg) takeAudio() error {
+	if !l.reoffered {
+		return l.s.agree(l.remoteSDP)
+	}
+	_, err := ask(func(ctx context.Context) ([]byte, error) { return l.s.call.Offer(ctx, l.remoteSDP) })
+	return err
+}
+
 // negotiate returns the answer to the offer in a request, or else refuses the request and leaves the call as it was.
 func (l *leg) negotiate(r *request, offer []byte) (sdp []byte, ok bool) {
 	sdp, err := ask(func(ctx context.Context) ([]byte, error) {
@@ -153,6 +164,7 @@ func retryLater() sip.Header { return sip.NewHeader("Retry-After", strconv.Itoa(
 func (l *leg) receiveReinvite(r *request) *serverInvite {
 	if in := l.invite; in != nil && in.accepted && !in.awaitsAnswer {
 		in.settle() // the peer has our 2xx, or it would not ask again
+		defer l.proceed()
 	}
 	offer, _ := sdpOf(r)
 	switch {
@@ -193,7 +205,7 @@ func (l *leg) receiveUpdate(r *request) {
 		if answer, ok = l.negotiate(r, offer); !ok {
 			return
 		}
-		l.remoteSDP = offer
+		l.remoteSDP, l.reoffered = offer, true
 	}
 	l.refreshFrom(r)
 	res := r.response(sip.StatusOK, append(l.acceptExpiry(r), l.contact())...)
@@ -246,27 +258,33 @@ func (l *leg) reinvite() {
 				_ = s.agree(answer) // if it is unusable, the call stays as it was
 			}
 		}
-		l.refreshed(res)
+		l.refreshed(req, res)
 	}
 	l.offering = true
 	s.send(x)
 }
 
 // refreshed handles the outcome of our re-INVITE or UPDATE.
-func (l *leg) refreshed(res *sip.Response) {
-	switch {
+func (l *leg) refreshed(req *sip.Request, res *sip.Response) {
+	retryAfter, _, _ := strings.Cut(strings.ReplaceAll(value(res, "Retry-After"), ";", " "), " ")
+	again := func(pause time.Duration) {
+		l.wantsOffer = true
+		l.retry.Start(l.s.after, pause, l.proceed)
+	}
+	switch status := res.StatusCode; {
 	case l.closed:
 	case dialogLost(res):
 		l.lost(causeOfResponse(res))
-	case res.StatusCode == statusRequestPending: // glare: the end that placed the call waits longer
-		pause := rand.N(2 * time.Second)
-		if l.ours {
-			pause += 2100 * time.Millisecond
-		}
-		l.wantsOffer = true
-		l.retry.Start(l.s.after, pause, l.proceed)
+	case status == statusRequestPending && l.ours: // glare: the end that placed the call waits longer
+		again(2100*time.Millisecond + rand.N(1900*time.Millisecond))
+	case status == statusRequestPending:
+		again(rand.N(2 * time.Second))
+	case status == sip.StatusInternalServerError && retryAfter != "":
+		again(max(parseSeconds(retryAfter), time.Second))
 	case l.expiry.raise(res):
 		l.wantsOffer = true
+	case req.Method == sip.UPDATE && (status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented):
+		l.updates, l.wantsOffer = false, true
 	default:
 		l.confirmExpiry(res)
 	}

@@ -59,9 +59,7 @@ func (r *registrar) notified(number string, n *request) bool {
 }
 
 func (h *Host) receiveMessageSummary(n *request) {
-	h.mu.Lock()
-	r := h.registrar
-	h.mu.Unlock()
+	r := h.registrar.Load()
 	number, subscribed := numberOf(n.Recipient), false
 	if tagOf(n.To().Params) != "" && r != nil {
 		r.loop.Do(func() { subscribed = r.notified(numberOf(n.To().Address), n) })
@@ -72,7 +70,7 @@ func (h *Host) receiveMessageSummary(n *request) {
 	case strings.HasPrefix(tagOf(n.To().Params), tagPrefix):
 		n.reply(sip.StatusCallTransactionDoesNotExists)
 		return
-	case !h.allows(n.source()):
+	case !h.Allows(n.source()):
 		n.reply(sip.StatusForbidden)
 		return
 	}

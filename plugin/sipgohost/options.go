@@ -39,6 +39,9 @@ type Options struct {
 	// Credentials answer a proxy's challenges, except for a line that has its own.
 	Credentials Credentials
 
+	// RefuseTransfers answers every REFER with 403. Otherwise one from Allow is
+	// followed, but with our credentials and asserted identity only if it is from Trusted.
+	RefuseTransfers bool
 	// SessionExpires is the session interval asked for (RFC 4028). The default is 30 minutes.
 	SessionExpires time.Duration
 
@@ -48,8 +51,9 @@ type Options struct {
 	// Authorize, if not nil, has the last word on a call that has passed Allow or
 	// digest authentication, and may change it. user is who authenticated, if
 	// anyone did. An error refuses the call: with the status of the
-	// [plugin.Cause] that it wraps, or else with 403.
-	Authorize func(invite *sip.Request, user string, setup *plugin.Setup) error
+	// [plugin.Cause] that it wraps, or else with 403. It is asked about a REFER
+	// too, with the call that the transfer would place.
+	Authorize func(req *sip.Request, user string, setup *plugin.Setup) error
 	// NextHops, if not nil, may return the proxies for one call from the gateway, in place of Proxies.
 	NextHops func(plugin.Setup) []string
 	// Sending, if not nil, sees each request and response before it leaves, and may add headers.

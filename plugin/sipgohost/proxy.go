@@ -127,6 +127,9 @@ func (ps *proxySet) mark(to hop, up bool) {
 	case !up && !ps.down[to] && slices.ContainsFunc(slices.Concat(ps.resolved...), func(p proxy) bool { return p.hop == to }):
 		ps.down[to] = true
 		ps.host.log.Warn("SIP proxy has failed", "proxy", to.hostPort)
+		if r := ps.host.registrar.Load(); r != nil {
+			go r.post(func() { r.leave(to) })
+		}
 	}
 }
 

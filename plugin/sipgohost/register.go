@@ -52,9 +52,7 @@ func (h *Host) register(ctx context.Context) {
 	l := loop.New(h.log, registrarBacklog)
 	r.client = client{host: h, loop: l, log: h.log, post: l.Post, hold: func() func() { return func() {} }}
 	defer l.Stop()
-	h.mu.Lock()
-	h.registrar = r
-	h.mu.Unlock()
+	h.registrar.Store(r)
 	for line := range h.gateway.WatchLines(ctx) {
 		l.Post(func() { r.follow(line) })
 	}
@@ -76,6 +74,20 @@ func (r *registrar) follow(line plugin.Line) {
 	a.Line = line
 	r.want(&a.registration, wanted)
 	r.want(&a.subscription, wanted && a.registration.held && a.Account.MessageSummary)
+}
+
+// leave moves the lines off a proxy that has failed.
+func (r *registrar) leave(failed hop) {
+	for _, a := range r.accounts {
+		for _, b := range []*binding{&a.registration, &a.subscription} {
+			if b.wanted && b.dialog != nil && b.dialog.flow == failed {
+				if b == &a.subscription {
+					b.dialog = nil
+				}
+				r.schedule(b)
+			}
+		}
+	}
 }
 
 func (r *registrar) want(b *binding, wanted bool) {

@@ -1,6 +1,7 @@
 package sipgohost
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -48,15 +49,20 @@ func (r *request) reply(status int, headers ...sip.Header) bool {
 
 // respond reports whether the response went out.
 func (r *request) respond(res *sip.Response) bool {
-	if r.tx.Err() != nil {
-		return false
+	err := r.tx.Err()
+	if err == nil {
+		if err = r.tx.Respond(res); errors.Is(err, sip.ErrTransactionCanceled) {
+			// A CANCEL won the race. sipgo would now repeat our response in place of its own 487.
+			_ = r.tx.Respond(r.response(sip.StatusRequestTerminated))
+		}
 	}
-	err := r.tx.Respond(res)
-	switch {
-	case errors.Is(err, sip.ErrTransactionCanceled):
-		// A CANCEL won the race. sipgo would now repeat our response in place of its own 487.
-		_ = r.tx.Respond(r.response(sip.StatusRequestTerminated))
-	case err != nil && !errors.Is(err, sip.ErrTransactionTerminated):
+	if t := transport(r.Transport()); errors.Is(err, sip.ErrTransactionTransport) && (t == tcp || t == tls) {
+		// RFC 3261 18.2.2: the connection has gone, so open one to the port in the Via.
+		back := sip.NewRequest(sip.OPTIONS, r.Recipient)
+		r.host.aim(back, hop{transport: t, hostPort: joinHostPort(r.source().String(), cmp.Or(r.Via().Port, sip.DefaultPort(string(t))))})
+		err = r.host.write(back, res)
+	}
+	if err != nil && !errors.Is(err, sip.ErrTransactionCanceled) && !errors.Is(err, sip.ErrTransactionTerminated) {
 		r.host.log.Warn("cannot send a SIP response", "status", res.StatusCode, "error", err)
 	}
 	return err == nil
@@ -64,6 +70,9 @@ func (r *request) respond(res *sip.Response) bool {
 
 // understood checks a request's extensions, session interval and body, and answers it if one is wrong.
 func (r *request) understood() bool {
+	if breaksLines(r.Request) {
+		return !r.reply(sip.StatusBadRequest, warning("a header holds a bare line end"))
+	}
 	unsupported := slices.DeleteFunc(values(r, "Require"), func(tag string) bool { return slices.Contains(supportedExtensions, strings.ToLower(tag)) })
 	if len(unsupported) > 0 { // RFC 3261 8.2.2.3
 		return !r.reply(sip.StatusBadExtension, sip.NewHeader("Unsupported", strings.Join(unsupported, ", ")))

@@ -3,6 +3,7 @@ package sipgohost
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -28,7 +29,6 @@ type session struct {
 	call        *plugin.Call
 	self        plugin.Party // the gateway's party
 	credentials Credentials
-	hops        []proxy
 
 	legs     []*leg
 	current  *leg
@@ -92,10 +92,19 @@ func (s *session) stop() {
 // newTag returns a tag under which requests find this session.
 func (s *session) newTag() string {
 	tag := tagPrefix + newToken()
+	s.claim(tag)
+	return tag
+}
+
+// claim files the session under a key for as long as it lives, unless another has it.
+func (s *session) claim(key string) bool {
 	s.host.mu.Lock()
 	defer s.host.mu.Unlock()
-	s.tags, s.host.byTag[tag] = append(s.tags, tag), s
-	return tag
+	if s.host.byTag[key] != nil {
+		return false
+	}
+	s.tags, s.host.byTag[key] = append(s.tags, key), s
+	return true
 }
 
 // ask makes one request of the plugin.
@@ -135,6 +144,11 @@ func (s *session) follow(call *plugin.Call, self plugin.Party) {
 
 // dial passes an INVITE to the gateway.
 func (s *session) dial(r *request, setup plugin.Setup) *serverInvite {
+	// RFC 3261 8.2.2.2. A fork to two of our numbers is two calls, and not one that has merged.
+	if !s.claim(fmt.Sprint("INVITE ", r.CallID().Value(), tagOf(r.From().Params), r.CSeq().SeqNo, setup.To)) {
+		r.reply(sip.StatusLoopDetected)
+		return nil
+	}
 	s.current = s.acceptLeg(r)
 	invite := s.current.invite
 	call, err := ask(func(ctx context.Context) (*plugin.Call, error) { return s.host.gateway.Dial(ctx, setup) })
@@ -166,7 +180,11 @@ func (s *session) place(call *plugin.Call) {
 		},
 		answered: func(l *leg) {
 			s.current = l
-			_ = s.tell(func(ctx context.Context) error { return call.Answer(ctx, l.remoteSDP) })
+			if l.takeAudio() != nil {
+				s.end(plugin.CauseBearerUnsupported)
+				return
+			}
+			_ = s.tell(func(ctx context.Context) error { return call.Answer(ctx, nil) })
 		},
 		failed: func(res *sip.Response) { s.end(causeOfResponse(res)) },
 	})

@@ -18,11 +18,18 @@ const (
 
 // A sessionTimer finds out that a peer has gone without a BYE (RFC 4028).
 type sessionTimer struct {
-	interval    time.Duration
-	minimum     time.Duration // the highest Min-SE that we have been told
-	raised      int
-	peerRefresh bool // the peer refreshes, and we only watch
-	timer       loop.Timer
+	interval     time.Duration
+	minimum      time.Duration // the highest Min-SE that we have been told
+	raised       int
+	peerRefresh  bool // the peer refreshes, and we only watch
+	peerKnows    bool // it keeps the timer too
+	expires      time.Time
+	end, refresh loop.Timer
+}
+
+func (t *sessionTimer) stop() {
+	t.end.Stop()
+	t.refresh.Stop()
 }
 
 func sessionExpiresOf(m message) (interval time.Duration, refresher string) {
@@ -66,6 +73,7 @@ func (l *leg) acceptExpiry(r *request) []sip.Header {
 	t := &l.expiry
 	interval, refresher := sessionExpiresOf(r)
 	t.peerRefresh = interval != 0 && supports(r, "timer") && refresher != "uas"
+	t.peerKnows = supports(r, "timer")
 	t.minimum = max(t.minimum, minSEOf(r))
 	t.interval = max(cmp.Or(interval, l.host.opts.SessionExpires), t.minimum, minSessionExpires)
 	l.restartExpiry()
@@ -75,36 +83,51 @@ func (l *leg) acceptExpiry(r *request) []sip.Header {
 	return []sip.Header{sip.NewHeader("Session-Expires", seconds(t.interval)+";refresher=uas")}
 }
 
-// confirmExpiry restarts the timer from a response (7.2). Even a refusal shows that the peer is there.
+// confirmExpiry takes the response to our INVITE or UPDATE. Only a 2xx extends the session (7.2).
 func (l *leg) confirmExpiry(res *sip.Response) {
 	t := &l.expiry
-	if res.IsSuccess() {
+	switch {
+	case res.IsSuccess():
 		interval, refresher := sessionExpiresOf(res)
-		t.interval, t.peerRefresh = max(cmp.Or(interval, t.interval), minSessionExpires), refresher == "uas"
+		t.interval, t.peerKnows, t.peerRefresh = max(cmp.Or(interval, t.interval), minSessionExpires), interval != 0, refresher == "uas"
+		l.restartExpiry()
+	case !t.peerKnows && (res.IsClientError() || res.StatusCode == sip.StatusNotImplemented):
+		l.restartExpiry() // the timer was only our idea, and a refusal shows that the peer is there
+	case !t.peerRefresh:
+		t.refresh.Start(l.s.after, max(time.Until(t.expires)/4, 10*time.Second), l.refreshSession)
 	}
-	l.restartExpiry()
 }
 
 // restartExpiry follows clause 10.
 func (l *leg) restartExpiry() {
 	t := &l.expiry
+	t.stop()
+	lasts := t.interval
 	if t.peerRefresh {
-		t.timer.Start(l.s.after, t.interval-min(32*time.Second, t.interval/3), func() { l.lost(plugin.CauseTimerExpiry) })
+		lasts -= min(32*time.Second, t.interval/3)
+	} else {
+		t.refresh.Start(l.s.after, t.interval/2, l.refreshSession)
+	}
+	t.expires = time.Now().Add(lasts)
+	t.end.Start(l.s.after, lasts, func() { l.lost(plugin.CauseTimerExpiry) })
+}
+
+func (l *leg) refreshSession() {
+	if !l.updates || l.offering {
+		l.wantsOffer = true
+		l.proceed()
 		return
 	}
-	t.timer.Start(l.s.after, t.interval/2, func() {
-		if !l.updates || l.offering {
-			l.wantsOffer = true
-			l.proceed()
-			return
-		}
-		l.send(func() *sip.Request {
-			return l.request(sip.UPDATE, append(t.request(), l.contact(), sip.NewHeader("Supported", "timer"))...)
-		}, func(res *sip.Response) {
+	l.s.send(&exchange{
+		credentials: l.s.credentials,
+		build: func() *sip.Request {
+			return l.request(sip.UPDATE, append(l.expiry.request(), l.contact(), sip.NewHeader("Supported", "timer"))...)
+		},
+		final: func(req *sip.Request, res *sip.Response) {
 			if res.IsSuccess() {
 				l.refreshTarget(res.Contact())
 			}
-			l.refreshed(res)
-		})
+			l.refreshed(req, res)
+		},
 	})
 }

@@ -37,20 +37,25 @@ func (l *leg) receiveRefer(r *request) {
 	case !readable || !isDialable(target) || method != "" && method != string(sip.INVITE):
 		r.reply(sip.StatusBadRequest, warning("the Refer-To is not something to call"))
 		return
-	case !l.host.allows(r.source()) || len(s.tags) > maxTransfers: // it would place a call at our expense
+	case l.host.opts.RefuseTransfers || !l.host.Allows(r.source()) || len(s.tags) > maxTransfers: // it would place a call at our expense
 		r.reply(sip.StatusForbidden)
 		return
 	case s.current != l || !l.confirmed || s.outgoing != nil:
 		r.reply(statusRequestPending)
 		return
 	}
-	offer, ok := l.negotiate(r, nil)
+	setup := plugin.Setup{From: s.self, To: numberOf(target)}
+	ok := l.host.authorise(r, "", &setup)
+	if ok {
+		setup.SDP, ok = l.negotiate(r, nil)
+	}
 	if !ok {
 		return
 	}
 	r.reply(sip.StatusAccepted, l.contact())
 
-	o := &outgoing{setup: plugin.Setup{From: s.self, To: numberOf(target), SDP: offer}, target: &target, progress: func(plugin.Progress) {}}
+	// A proxy relays the REFERs of outside parties, who must not get a call made in the subscriber's name.
+	o := &outgoing{setup: setup, target: &target, unvouched: !l.host.trusts(r.source()), progress: func(plugin.Progress) {}}
 	if escaped, ok := param(target.Headers, "Replaces"); ok {
 		replaces, _ := url.PathUnescape(escaped)
 		o.headers = []sip.Header{sip.NewHeader("Replaces", plain(replaces)), sip.NewHeader("Require", "replaces")}
@@ -83,7 +88,7 @@ func (l *leg) transfer(o *outgoing, id uint32) {
 		}
 	}
 	o.answered = func(target *leg) {
-		if s.agree(target.remoteSDP) != nil {
+		if target.takeAudio() != nil {
 			target.hangUp(plugin.CauseBearerUnsupported)
 			o.failed(sip.NewResponse(sip.StatusNotAcceptableHere, statusText[sip.StatusNotAcceptableHere]))
 			return

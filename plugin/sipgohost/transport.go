@@ -29,6 +29,8 @@ const (
 	// maxUDP is the largest request that goes over UDP if TCP will do (RFC 3261 18.1.1).
 	maxUDP         = 1300
 	connectTimeout = 4 * time.Second
+	// tryTCP is the time for a connection that UDP can stand in for.
+	tryTCP = time.Second
 )
 
 func transportOf(uri sip.Uri) transport {
@@ -157,19 +159,21 @@ func (h *Host) seal(req *sip.Request) {
 
 // open starts a client transaction. repeated gets any 2xx after the first.
 func (h *Host) open(req *sip.Request, repeated sip.FnTxResponse) (*sip.ClientTx, error) {
-	h.seal(req)
+	if h.seal(req); breaksLines(req) {
+		return nil, errLineEnd
+	}
 	if transport(req.Transport()) == udp && !req.IsCancel() && len(req.String()) > maxUDP {
 		h.aim(req, hop{transport: tcp, hostPort: req.Destination()})
-		if tx, err := h.start(req, repeated); err == nil {
+		if tx, err := h.start(req, tryTCP, repeated); err == nil {
 			return tx, nil
 		}
 		h.aim(req, hop{transport: udp, hostPort: req.Destination()})
 	}
-	return h.start(req, repeated)
+	return h.start(req, connectTimeout, repeated)
 }
 
-func (h *Host) start(req *sip.Request, repeated sip.FnTxResponse) (*sip.ClientTx, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), connectTimeout)
+func (h *Host) start(req *sip.Request, timeout time.Duration, repeated sip.FnTxResponse) (*sip.ClientTx, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	tx, err := h.ua.TransactionLayer().NewClientTransaction(ctx, req)
 	if err != nil {
@@ -181,4 +185,21 @@ func (h *Host) start(req *sip.Request, repeated sip.FnTxResponse) (*sip.ClientTx
 		return nil, err
 	}
 	return tx, nil
+}
+
+var errLineEnd = errors.New("a header holds a line end")
+
+// write sends m, outside any transaction, the way that a request would go.
+func (h *Host) write(way *sip.Request, m sip.Message) error {
+	if breaksLines(way) {
+		return errLineEnd
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), connectTimeout)
+	defer cancel()
+	conn, err := h.ua.TransportLayer().ClientRequestConnection(ctx, way)
+	if err != nil {
+		return err
+	}
+	defer func() { _, _ = conn.TryClose() }()
+	return conn.WriteMsg(m)
 }

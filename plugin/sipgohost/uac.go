@@ -25,6 +25,8 @@ type outgoing struct {
 	setup   plugin.Setup
 	target  *sip.Uri // nil for the number of setup.To
 	headers []sip.Header
+	// unvouched withholds our credentials and the asserted identity.
+	unvouched bool
 
 	progress func(plugin.Progress)
 	answered func(*leg)
@@ -64,7 +66,7 @@ func (s *session) invite(o *outgoing) {
 // aim starts on a new target. It goes straight there only if that is somewhere that may call us.
 func (o *outgoing) aim() {
 	o.hops = o.s.hops
-	if o.target != nil && o.s.host.allows(hostAddr(o.target.Host)) {
+	if o.target != nil && o.s.host.Allows(hostAddr(o.target.Host)) {
 		o.hops = []proxy{{hopOf(*o.target), *o.target}}
 	}
 	if len(o.hops) == 0 {
@@ -87,6 +89,9 @@ func (o *outgoing) try() {
 	d.target, d.flow = *cmp.Or(o.target, new(uriOf(o.setup.To, domain))), via.hop
 	a := &attempt{outgoing: o, dialog: &d, forks: map[string]*leg{}, acks: map[string]*sip.Request{}}
 	a.exchange = exchange{credentials: s.credentials, provisional: a.receiveProvisional, final: a.receiveFinal, repeated: a.receiveRepeated}
+	if o.unvouched {
+		a.credentials = Credentials{}
+	}
 	a.build = func() *sip.Request {
 		if a.cancelled != 0 {
 			return nil
@@ -96,17 +101,17 @@ func (o *outgoing) try() {
 		req := d.numbered(sip.INVITE, d.localSeq, slices.Concat([]sip.Header{d.contact()}, capabilities(), o.expiry.request(), o.headers)...)
 		*req.MaxForwards() = sip.MaxForwardsHeader(cmp.Or(o.setup.Hops, defaultMaxForwards))
 		req.AppendHeader(sip.NewHeader("P-Early-Media", "supported"))
-		identify(req, o.setup, domain, s.host.trusts(via.addr))
+		identify(req, o.setup, domain, s.host.trusts(via.addr) && !o.unvouched)
 		setBody(req, sdpType, o.setup.SDP)
 		return req
 	}
-	if o.attempt = a; len(o.hops) > 1 {
+	o.attempt = a
+	if s.send(&a.exchange); len(o.hops) > 1 {
 		a.timer.Start(s.after, failOverAfter, func() {
 			a.cancel(plugin.CauseTimerExpiry)
 			o.failOver()
 		})
 	}
-	s.send(&a.exchange)
 }
 
 func (o *outgoing) failOver() {
@@ -317,7 +322,8 @@ func (o *outgoing) redirect(res *sip.Response) {
 }
 
 func isDialable(uri sip.Uri) bool {
-	return uri.Scheme == "tel" || (uri.Scheme == "sip" || uri.Scheme == "sips") && uri.Host != ""
+	return !strings.ContainsFunc(uri.String(), func(r rune) bool { return r <= ' ' }) &&
+		(uri.Scheme == "tel" || (uri.Scheme == "sip" || uri.Scheme == "sips") && uri.Host != "")
 }
 
 func preference(contact *sip.ContactHeader) float64 {

@@ -107,9 +107,11 @@ func TestPRACKAndEarlyUpdate(t *testing.T) {
 		}
 		d.OK("PRACK").Has("RAck: 7 1 INVITE", "CSeq: 2 PRACK")
 		r.Proxy.Never("PRACK", time.Second)
-		d.Ask("UPDATE", "200", rig.SDP("8")).Has(" RTP/AVP 8\r\n")
+		d.Ask("UPDATE", "200", rig.SDP("8 0")).Has(" RTP/AVP 0\r\n")
 		d.Respond(200, "")
 		d.Want("ACK").Has("CSeq: 1 ACK")
+		d.Ask("INVITE", "200", "").Has(" RTP/AVP 0 8\r\n") // the codec in use comes first
+		d.Send("ACK", rig.SDP("0"))
 		r.MTA.Line(1).HangUp()
 		d.OK("BYE").Has("CSeq: 3 BYE", "cause=16")
 	})

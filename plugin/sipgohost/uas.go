@@ -17,9 +17,9 @@ import (
 // nothing on a nil one, which is a leg's when no INVITE is under way.
 type serverInvite struct {
 	*request
-	leg     *leg
-	settled chan struct{}
-	timer   loop.Timer
+	leg           *leg
+	settled       chan struct{}
+	timer, expiry loop.Timer
 
 	first        bool // it creates the dialog
 	offerless    bool
@@ -53,6 +53,14 @@ func (s *session) acceptLeg(r *request) *leg {
 		go s.post(func() { cancelled(reasonOf(cancel, plugin.CauseNormalClearing)) })
 	}) {
 		s.loop.Later(s.guarded(func() { cancelled(plugin.CauseNormalClearing) }))
+	}
+	if limit := parseSeconds(value(r, "Expires")); limit > 0 { // RFC 3261 13.3.1
+		in.expiry.Start(s.after, limit, func() {
+			if !in.accepted {
+				in.refuse(sip.StatusRequestTerminated)
+				l.lost(plugin.CauseNoAnswer)
+			}
+		})
 	}
 	r.respond(trying)
 	return l
@@ -91,6 +99,7 @@ func (in *serverInvite) settle() {
 	if l := in.leg; l.invite == in {
 		l.invite = nil
 		in.timer.Stop()
+		in.expiry.Stop()
 		close(in.settled)
 	}
 }
@@ -123,7 +132,9 @@ func (in *serverInvite) progress(p plugin.Progress) {
 	}
 	if !in.reliable {
 		setBody(res, sdpType, p.SDP)
-		in.send(res)
+		if in.send(res) { // RFC 3261 13.3.1.1: or a proxy may give up
+			in.timer.Start(in.leg.s.after, time.Minute, func() { in.progress(p) })
+		}
 		return
 	}
 	if in.offerless && !in.described { // RFC 3262 5: the first reliable response makes the offer

@@ -54,6 +54,8 @@ func TestBadRequestsGetTheirStatus(t *testing.T) {
 			{rig.Line2, "Require: 100rel, x-teleport", "420", "Unsupported: x-teleport\r\n"},
 			{rig.Line2, "Max-Forwards: 0", "483", ""},
 			{rig.Line2, "Contact:", "400", "needs a Contact"},
+			{rig.Line2, "Contact: <tel:1>", "400", "needs a Contact"},
+			{rig.Line2, "Subject: a\nRoute: <sip:evil>", "400", "bare line end"},
 			{rig.Line2, "Content-Type: text/plain", "415", "Accept: application/sdp"},
 			{rig.Line2, "Content-Type: multipart/mixed;boundary=x", "400", "multipart"},
 			{"mailto:ann@example.net", "X: y", "416", ""},
@@ -346,4 +348,18 @@ func field(header, name string) string {
 	_, rest, _ := strings.Cut(header, " "+name+"=")
 	value, _, _ := strings.Cut(rest, ",")
 	return strings.Trim(value, `"`)
+}
+
+func TestLongRinging(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		d := r.Proxy.Call(rig.Line1, rig.SDP("0"), "Expires: 150")
+		twin := *d
+		twin.Seq = 0
+		twin.Ask("INVITE", "482", rig.SDP("0")) // the same request, by another path
+		ringing := d.Want("180")
+		d.Want("487")
+		if plays(r, ""); !slices.Equal(offsets(ringing), []float64{0, 60, 120}) {
+			r.Errorf("the 180 was sent at %v", offsets(ringing))
+		}
+	})
 }
