@@ -335,9 +335,9 @@ func TestRefusedRefresh(t *testing.T) {
 			d, began := r.Answered("Supported: timer", "Session-Expires: 100;refresher=uas", "Allow: UPDATE"), time.Now()
 			d.Reply(d.Want("UPDATE"), 501, "")
 			d.Reply(d.Want("INVITE"), 500, "", "Retry-After: 2 (busy)")
-			for _, want := range []time.Duration{52, 64, 74, 84, 94} {
-				if d.Reply(d.Want("INVITE"), 503, ""); time.Since(began) != want*time.Second {
-					r.Fatalf("tried after %v, want %d s", time.Since(began), want)
+			for _, want := range []float64{52, 64, 74, 84, 94} {
+				if d.Reply(d.Want("INVITE"), 503, ""); time.Since(began).Seconds() != want {
+					r.Fatalf("tried after %v, want %v s", time.Since(began), want)
 				}
 			}
 			if d.OK("BYE"); time.Since(began) != 100*time.Second {
