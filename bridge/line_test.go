@@ -394,7 +394,7 @@ func TestTransientErrorsAreRetried(t *testing.T) {
 		m := newScripted(r)
 		m.say("NTFY", "O: hd")
 		first, second := m.answer("RQNT", "400 %s"), m.answer("RQNT", "200 %s").Has("S: dl")
-		if pause := second.Times[0].Sub(first.Times[0]); pause != 200*time.Millisecond {
+		if pause := second.Times()[0].Sub(first.Times()[0]); pause != 200*time.Millisecond {
 			r.Errorf("tried again after %v", pause)
 		}
 		m.say("NTFY", "O: 9,1,1,T")

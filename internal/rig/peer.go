@@ -39,8 +39,15 @@ type Message struct {
 	Text  string
 	Start string
 	Body  string
-	// Times are when it came, and when each repeat did.
-	Times []time.Time
+	peer  *Peer
+	times []time.Time
+}
+
+// Times returns when the message came, and when each repeat did.
+func (m *Message) Times() []time.Time {
+	m.peer.mu.Lock()
+	defer m.peer.mu.Unlock()
+	return slices.Clone(m.times)
 }
 
 // NewPeer opens a socket for a script.
@@ -52,12 +59,12 @@ func (r *Rig) NewPeer(addr netip.AddrPort) *Peer {
 		defer p.mu.Unlock()
 		m := p.seen[string(datagram)]
 		if m == nil {
-			m = &Message{rig: r, Text: string(datagram)}
+			m = &Message{rig: r, peer: p, Text: string(datagram)}
 			m.Start, _, _ = strings.Cut(m.Text, "\r\n")
 			_, m.Body, _ = strings.Cut(m.Text, "\r\n\r\n")
 			p.seen[m.Text], p.unread = m, append(p.unread, m)
 		}
-		m.Times = append(m.Times, time.Now())
+		m.times = append(m.times, time.Now())
 		select {
 		case p.wake <- struct{}{}:
 		default:

@@ -66,13 +66,13 @@ func TestReinviteToThePeer(t *testing.T) {
 		d.Reply(ours, 491, "")
 		d.Want("ACK")
 		again := d.Want("INVITE").Has(ours.Body)
-		if waited := again.Times[0].Sub(ours.Times[0]); waited > 2*time.Second {
+		if waited := again.Times()[0].Sub(ours.Times()[0]); waited > 2*time.Second {
 			r.Errorf("the called end waited %v after glare", waited)
 		}
 		d.Reply(again, 200, rig.SDP("0", "a=inactive"))
 		d.Reply(again, 200, rig.SDP("0", "a=inactive"))
-		if ack := d.Want("ACK").Has("CSeq: 2 ACK"); len(ack.Times) != 2 || far.Status().Held {
-			r.Errorf("%d ACKs, and the far end is %+v", len(ack.Times), far.Status())
+		if ack := d.Want("ACK").Has("CSeq: 2 ACK"); len(ack.Times()) != 2 || far.Status().Held {
+			r.Errorf("%d ACKs, and the far end is %+v", len(ack.Times()), far.Status())
 		}
 
 		far.Hold(false)
@@ -296,7 +296,7 @@ func TestRegistration(t *testing.T) {
 func TestRegistrationsArePaced(t *testing.T) {
 	rig.Run(t, rig.Options{Lines: strings.TrimSpace(accounts) + ",,,other\n"}, func(r *rig.Rig) {
 		first, second := r.Proxy.Want("REGISTER"), r.Proxy.Want("REGISTER")
-		if gap := second.Times[0].Sub(first.Times[0]); gap != 10*time.Millisecond {
+		if gap := second.Times()[0].Sub(first.Times()[0]); gap != 10*time.Millisecond {
 			r.Errorf("two lines registered %v apart", gap)
 		}
 	})

@@ -89,8 +89,8 @@ func TestForkedAnswers(t *testing.T) {
 		third.Want("ACK")
 		third.OK("BYE")
 		first.Ask("UPDATE", "481", "")
-		if calls(r, 1); len(ack.Times) != 2 {
-			r.Errorf("two 200s drew %d ACKs", len(ack.Times))
+		if calls(r, 1); len(ack.Times()) != 2 {
+			r.Errorf("two 200s drew %d ACKs", len(ack.Times()))
 		}
 		second.Bye()
 		late.Respond(200, rig.SDP("0"))
@@ -200,7 +200,7 @@ func TestFailOverAndProbing(t *testing.T) {
 			rig.Pass(0)
 			r.Pickup(1, outside)
 			d := first.Called("INVITE")
-			if d.Request.Has("INVITE sip:" + outside + "@example.net "); time.Since(d.Request.Times[0]) > 0 {
+			if d.Request.Has("INVITE sip:" + outside + "@example.net "); time.Since(d.Request.Times()[0]) > 0 {
 				r.Fatal("the INVITE was late")
 			}
 			return d
@@ -213,7 +213,7 @@ func TestFailOverAndProbing(t *testing.T) {
 
 		slow := call(a)
 		d := b.Called("INVITE")
-		if waited := time.Since(slow.Request.Times[0]); waited != 4*time.Second {
+		if waited := time.Since(slow.Request.Times()[0]); waited != 4*time.Second {
 			r.Errorf("failed over after %v", waited)
 		}
 		d.Respond(200, rig.SDP("0"))

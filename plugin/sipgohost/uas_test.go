@@ -41,8 +41,8 @@ func calls(r *rig.Rig, want int) {
 }
 
 func offsets(m *rig.Message) (seconds []float64) {
-	for _, when := range m.Times {
-		seconds = append(seconds, when.Sub(m.Times[0]).Seconds())
+	for _, when := range m.Times() {
+		seconds = append(seconds, when.Sub(m.Times()[0]).Seconds())
 	}
 	return seconds
 }
@@ -131,7 +131,7 @@ func TestBYEWaitsForTheACK(t *testing.T) {
 		r.MTA.Line(1).HangUp()
 		r.Proxy.Never("BYE", time.Second)
 		d.Send("ACK", "").OK("BYE").Has("cause=16")
-		if rig.Pass(time.Minute); len(ok.Times) != 2 {
+		if rig.Pass(time.Minute); len(ok.Times()) != 2 {
 			r.Errorf("the 200 was sent at %v", offsets(ok))
 		}
 	})
