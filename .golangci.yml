@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop, soak]
+  build-tags: [interop, soak, codecs]
 
 issues:
   max-issues-per-linter: 0
@@ -103,6 +103,8 @@ linters:
           files: ["${base-path}/media/**", "!$test"]
           list-mode: lax
           deny: *module
+          allow:
+            - github.com/tandemgw/tandem/media/internal
         leaves:
           files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sdp,trace}/**", "!$test"]
           list-mode: lax

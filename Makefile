@@ -7,7 +7,7 @@ TOOLS  := $(CURDIR)/bin/tools
 # Extra flags for go test, such as TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test interop soak lint generate
+.PHONY: build demo test test-codecs interop soak lint generate
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
@@ -17,6 +17,11 @@ demo: build
 
 test:
 	go test $(TESTFLAGS) ./...
+
+# The build that also transcodes AMR, AMR-WB and Opus.
+test-codecs:
+	go vet -tags codecs ./media/...
+	go test $(TESTFLAGS) -tags codecs ./media/...
 
 interop:
 	@echo "make interop needs these Debian packages: $$(xargs < integration/packages.txt)"

@@ -74,7 +74,8 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 	var err error
 	g.loop.Do(func() {
 		g.sw = call.NewSwitch(g.loop, log, s.DialPlan, anchor.Local{Engine: engine, Loop: g.loop})
-		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Codecs: s.Media.Codecs, Announce: func(leg string) bool {
+		g.sw.Tones, g.sw.MediaTimeout = s.Tones, s.Media.Timeout
+		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Media: &s.Media, Announce: func(leg string) bool {
 			return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
 		}})
 		err = g.startLines(s, network, log)

@@ -160,7 +160,7 @@ func TestALineCallsSIP(t *testing.T) {
 		plays(r, phone, ncs.DialTone)
 		phone.Dial("2025550177") // with no #, so that the digit map's timer ends it
 		d := r.Proxy.Called("INVITE")
-		d.Request.Has("INVITE sip:2025550177@127.0.0.2:5080 ", `From: "Front desk" <sip:5550100@`, "Max-Forwards: 70", " RTP/AVP 0 8\r\n")
+		d.Request.Has("INVITE sip:2025550177@127.0.0.2:5080 ", `From: "Front desk" <sip:5550100@`, "Max-Forwards: 70", " RTP/AVP 0 8 101\r\n")
 		plays(r, phone, "")
 		d.Respond(180, "")
 		plays(r, phone, ncs.RingbackTone)

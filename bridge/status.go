@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"cmp"
 	"runtime"
 	"slices"
 	"time"
@@ -19,17 +18,6 @@ type Line struct {
 	State    plugin.LineState `json:"state"`
 }
 
-// A Call is a call as the admin API shows it.
-type Call struct {
-	ID      string    `json:"id"`
-	From    string    `json:"from"`
-	To      string    `json:"to"`
-	In      string    `json:"in"`
-	Out     string    `json:"out"`
-	State   string    `json:"state"`
-	Started time.Time `json:"started"`
-}
-
 // Status is what the gateway holds now, and what it has dropped since it started.
 type Status struct {
 	// Ready is false until the trunks have had a moment to come up, and again while draining.
@@ -41,13 +29,14 @@ type Status struct {
 	TrunksUp   int  `json:"trunks_up"`
 	Goroutines int  `json:"goroutines"`
 
-	RTPRelayed   uint64 `json:"rtp_relayed"`
-	RTPStrangers uint64 `json:"rtp_strangers"`
-	RTPMalformed uint64 `json:"rtp_malformed"`
-	RTPUnsent    uint64 `json:"rtp_unsent"`
-	NCSMalformed uint64 `json:"ncs_malformed"`
-	NCSRefused   uint64 `json:"ncs_refused"`
-	TrunkDropped uint64 `json:"trunk_dropped"`
+	RTPSent        uint64 `json:"rtp_sent"`
+	RTPUnauthentic uint64 `json:"rtp_unauthentic"`
+	RTPStrangers   uint64 `json:"rtp_strangers"`
+	RTPMalformed   uint64 `json:"rtp_malformed"`
+	RTPUnsent      uint64 `json:"rtp_unsent"`
+	NCSMalformed   uint64 `json:"ncs_malformed"`
+	NCSRefused     uint64 `json:"ncs_refused"`
+	TrunkDropped   uint64 `json:"trunk_dropped"`
 }
 
 // Lines returns every line, in the order of the file.
@@ -68,26 +57,12 @@ func (g *Gateway) lineStatuses() []line.Status {
 	return slices.Collect(g.agent.Lines())
 }
 
-// Calls returns the calls that are up, oldest first.
-func (g *Gateway) Calls() []Call {
-	calls := []Call{}
-	g.loop.Do(func() {
-		for c := range g.sw.Calls() {
-			calls = append(calls, Call{
-				string(c.ID), c.From.Number.Digits(), c.To.Digits(), c.Origin.String(), c.Destination.String(), string(c.State), c.Started,
-			})
-		}
-	})
-	slices.SortFunc(calls, func(a, b Call) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.ID, b.ID)) })
-	return calls
-}
-
 // Status returns the gateway's counters.
 func (g *Gateway) Status() Status {
 	rtp := g.engine.Stats()
 	s := Status{
 		Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
-		RTPRelayed: rtp.Relayed, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
+		RTPSent: rtp.Sent, RTPUnauthentic: rtp.Unauthentic, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
 	}
 	g.loop.Do(func() {
 		s.Calls = g.sw.Len()

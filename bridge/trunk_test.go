@@ -46,6 +46,7 @@ func withRawTrunk(t *testing.T, opts rig.Options, body func(rawTrunk)) {
 func vector(name string, edits ...string) []byte {
 	text := rig.Must(os.ReadFile("../bicc/testdata/" + name + ".hex"))
 	data := rig.Must(hex.DecodeString(regexp.MustCompile(`#.*|\s`).ReplaceAllString(string(text), "")))
+	edits = append(edits, "192.0.2.10", "127.0.2.10", "198.51.100.20", "127.51.100.20") // the relay really sends there
 	return []byte(strings.NewReplacer(edits...).Replace(string(data)))
 }
 
@@ -116,7 +117,7 @@ func TestATrunkCallsSIP(t *testing.T) {
 		x.Proxy.Never("INVITE", 5*time.Second)
 		x.send(vector("ff-4-cot"))
 		d := x.Proxy.Called("INVITE")
-		d.Request.Has("INVITE sip:+12025550143@127.0.0.2:5080;user=phone ", "From: <sip:2025550177@", "Max-Forwards: 39", " RTP/AVP 8 0\r\n")
+		d.Request.Has("INVITE sip:+12025550143@127.0.0.2:5080;user=phone ", "From: <sip:2025550177@", "Max-Forwards: 39", " RTP/AVP 8 0 101\r\n")
 		d.Respond(100, "")
 		if x.want(bicc.ACM).Progress() != (bicc.Progress{}) {
 			x.Error("the early ACM claims too much")

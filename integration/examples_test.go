@@ -23,7 +23,8 @@ func buildExample(t *testing.T, name string) string {
 	dir, root := t.TempDir(), must(filepath.Abs(".."))
 	read := func(path string) string { return string(must(os.ReadFile(filepath.Join(root, path)))) }
 	goMod := strings.Replace(read("go.mod"), module, "example.net/"+name, 1) + fmt.Sprintf("require %s v0.0.0\nreplace %[1]s => %q\n", module, root)
-	for file, content := range map[string]string{"go.mod": goMod, "go.sum": read("go.sum"), "main.go": read("examples/" + name + "/main.go")} {
+	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(root, "examples", name))))
+	for file, content := range map[string]string{"go.mod": goMod, "go.sum": read("go.sum")} {
 		check(t, os.WriteFile(filepath.Join(dir, file), []byte(content), 0o600))
 	}
 	goTool := func(args ...string) string {
@@ -36,7 +37,7 @@ func buildExample(t *testing.T, name string) string {
 		return string(out)
 	}
 	linked := goTool("list", "-deps", ".")
-	heavy := regexp.MustCompile(module+`/(ncs|bicc|media|bridge)\S*|\S*(webrtc|ebpf|nats)\S*`).FindAllString(linked, -1)
+	heavy := regexp.MustCompile(module+`/(ncs|bicc|media|bridge)\S*|\S*(pion/webrtc|ebpf|nats)\S*`).FindAllString(linked, -1)
 	if heavy != nil || !strings.Contains(linked, module+"/plugin\n") {
 		t.Errorf("a host links %v", heavy)
 	}

@@ -8,109 +8,143 @@ import (
 	"slices"
 )
 
-// A Context joins two terminations, so that each hears the other.
+// MaxTerminations is the most that one context holds.
+const MaxTerminations = 32
+
+var errFull = errors.New("media: the context is full, or its engine is closed")
+
+// A Context holds terminations that hear each other. One that hears two or more others gets their mix.
 type Context struct {
-	ports   *portPool
+	engine  *Engine
 	worker  *worker // its lock guards the context and everything in it
 	members []*Termination
 }
 
-// A Termination is one local RTP port and the peer that it talks to.
-type Termination struct {
-	context *Context
-	socket  socket
-	local   netip.AddrPort
-	stream  Stream
-	rule    rule
-	out     sequencer
-}
+// A Topology says who of two terminations hears whom (H.248.1 7.1.18).
+type Topology uint8
 
-// A Stream is what was negotiated with a termination's peer.
-type Stream struct {
-	// Remote is where the peer receives. Only packets from its IP address count.
-	Remote netip.AddrPort
-	// Receive lists the formats that the peer may send, and Send those that it
-	// takes, best first. An empty list stops that direction.
-	Receive, Send []Format
-}
+// The topologies. Every pair starts as Bothway.
+const (
+	Bothway Topology = iota
+	// Oneway lets the second hear the first, and not the other way.
+	Oneway
+	Isolate
+)
 
-// Add opens a termination. It carries nothing until it is configured.
-func (c *Context) Add() (*Termination, error) {
-	s, local, err := c.ports.open()
+// Add opens a termination on one of the engine's addresses. It carries nothing until it is configured.
+func (c *Context) Add(addr netip.Addr) (*Termination, error) {
+	pool := c.engine.pools[addr]
+	if pool == nil {
+		return nil, fmt.Errorf("media: %s is not one of the engine's addresses", addr)
+	}
+	ports, err := pool.open()
 	if err != nil {
 		return nil, err
 	}
-	t := &Termination{context: c, socket: s, local: local, out: sequencer{ssrc: rand.Uint32()}}
+	// The low start leaves SRTP's first rollover far off (RFC 3711 3.3.1).
+	t := &Termination{ports: ports, out: sequencer{ssrc: rand.Uint32(), sequence: rand.N[uint16](1 << 15), timestamp: rand.Uint32()}}
+	t.worker.Store(c.worker)
 	if err := c.join(t); err != nil {
-		c.ports.close(s, local)
-		return nil, fmt.Errorf("media: %w", err)
+		return nil, err
 	}
 	return t, nil
 }
 
+// Move takes a termination from its context into this one, of the same engine.
+// Its peer sees no break in the stream. If it fails, the termination is closed.
+func (c *Context) Move(t *Termination) error {
+	w := t.lock()
+	t.leave()
+	t.worker.Store(c.worker)
+	w.unlock()
+	return c.join(t)
+}
+
 func (c *Context) join(t *Termination) error {
-	c.worker.mu.Lock()
-	defer c.worker.mu.Unlock()
-	if len(c.members) == 2 {
-		return errors.New("a context holds two terminations")
+	w := t.lock()
+	defer w.unlock()
+	if t.closed || w != c.worker || t.context != nil {
+		return errors.New("media: the termination has been closed or moved")
 	}
-	if err := c.worker.watch(t); err != nil {
-		return err
+	if len(c.members) == MaxTerminations || w.watch(t) != nil {
+		t.close()
+		return errFull
 	}
-	c.members = append(c.members, t)
-	return nil
-}
-
-// Local returns the address to give the peer.
-func (t *Termination) Local() netip.AddrPort { return t.local }
-
-// Configure replaces what was negotiated, and lets the peer send from a new port.
-func (t *Termination) Configure(s Stream) error {
-	if s.Remote.IsValid() && s.Remote.Addr().Is4() != t.local.Addr().Is4() {
-		return fmt.Errorf("media: %s cannot be reached from %s", s.Remote.Addr(), t.local.Addr())
-	}
-	c := t.context
-	c.worker.mu.Lock()
-	defer c.worker.mu.Unlock()
-	t.stream = Stream{Remote: s.Remote, Receive: slices.Clone(s.Receive), Send: slices.Clone(s.Send)}
-	t.rule.source, t.rule.sourcePort = s.Remote.Addr(), 0
+	t.context, c.members = c, append(c.members, t)
 	c.connect()
+	if t.occupied() || t.nb != nil {
+		w.activate(t)
+	}
 	return nil
 }
 
-// Subtract closes the termination and frees its port. A second call does nothing.
-func (t *Termination) Subtract() {
+func (t *Termination) leave() {
 	c := t.context
-	c.worker.mu.Lock()
-	defer c.worker.mu.Unlock()
-	t.subtract()
-}
-
-func (t *Termination) subtract() {
-	c := t.context
-	i := slices.Index(c.members, t)
-	if i < 0 {
+	if c == nil {
 		return
 	}
-	c.members = slices.Delete(c.members, i, i+1)
+	is := func(other *Termination) bool { return other == t }
+	c.members = slices.DeleteFunc(c.members, is)
+	for _, other := range c.members {
+		other.ignores = slices.DeleteFunc(other.ignores, is)
+	}
 	c.worker.forget(t)
-	c.ports.close(t.socket, t.local)
+	t.context, t.ignores, t.rules = nil, nil, nil
 	c.connect()
 }
 
-// connect points each member's rule at the other member.
-func (c *Context) connect() {
-	for i, t := range c.members {
-		t.rule.to, t.rule.mappings = nil, nil
-		peer := c.members[len(c.members)-1-i]
-		if peer == t || !peer.stream.Remote.IsValid() {
-			continue
+// SetTopology says who of two of the context's terminations hears whom.
+func (c *Context) SetTopology(first, second *Termination, topology Topology) {
+	c.worker.mu.Lock()
+	defer c.worker.unlock()
+	if !slices.Contains(c.members, first) || !slices.Contains(c.members, second) {
+		return
+	}
+	set := func(listener, speaker *Termination, ignores bool) {
+		if listener.ignores = slices.DeleteFunc(listener.ignores, func(t *Termination) bool { return t == speaker }); ignores {
+			listener.ignores = append(listener.ignores, speaker)
 		}
-		t.rule.to, t.rule.destination = peer, newSockaddr(peer.stream.Remote)
-		for _, in := range t.stream.Receive {
-			if m, ok := mapFormat(in, peer.stream.Send); ok {
-				t.rule.mappings = append(t.rule.mappings, m)
+	}
+	set(first, second, topology != Bothway)
+	set(second, first, topology == Isolate)
+	c.connect()
+}
+
+// hears reports whether t's peer gets what the speaker's sends.
+func (t *Termination) hears(speaker *Termination) bool {
+	s := &t.stream
+	switch {
+	case s.Loopback || speaker.stream.Loopback:
+		return t == speaker
+	case t == speaker || slices.Contains(t.ignores, speaker):
+		return false
+	case s.UDPTL || speaker.stream.UDPTL:
+		return s.UDPTL && speaker.stream.UDPTL
+	}
+	return len(s.Send) > 0 && len(speaker.stream.Receive) > 0
+}
+
+// connect works out, once, all that has to be done with each member's packets.
+func (c *Context) connect() {
+	for _, t := range c.members {
+		t.speakers = slices.DeleteFunc(slices.Clone(c.members), func(speaker *Termination) bool { return !t.hears(speaker) })
+		t.out.resync = t.out.resync || len(t.speakers) == 0 // what it misses on hold is not loss
+	}
+	for _, t := range c.members {
+		t.rules, t.mixed, t.detects = nil, false, false
+		_, sendsEvents := find(t.stream.Receive, func(f Format) bool { return f.Codec == TelephoneEvent })
+		for _, listener := range c.members {
+			if !listener.hears(t) {
+				continue
 			}
+			t.rules = append(t.rules, newRule(t, listener))
+			t.mixed = t.mixed || listener.mixes()
+			t.detects = t.detects || !sendsEvents && listener.digitMode() != inBand
+		}
+		if t.mixed || t.mixes() {
+			c.worker.activate(t)
 		}
 	}
 }
+
+func (t *Termination) mixes() bool { return len(t.speakers) > 1 && !t.stream.UDPTL }

@@ -1,8 +1,10 @@
-// Package media relays RTP audio between terminations. It knows no signalling.
+// Package media carries audio between RTP, SRTP, WebRTC and Nb UP endpoints. It
+// knows no signalling.
 //
-// The model is that of H.248: a [Context] holds the [Termination]s that hear
-// each other. A few workers poll every socket and apply a plain rule to each
-// packet, with no goroutine per socket and no allocation per packet.
+// The model is that of H.248: a [Context] holds the [Termination]s that hear each
+// other. A few workers poll every socket, with no goroutine per socket. A packet
+// that needs nothing done to it is relayed with no allocation; audio is decoded
+// only where it must be converted, mixed, or searched for digits.
 package media
 
 import (
@@ -10,7 +12,7 @@ import (
 	"fmt"
 	"net/netip"
 	"runtime"
-	"sync"
+	"sync/atomic"
 )
 
 // ErrNoPorts means that every port in the engine's range is taken.
@@ -18,25 +20,29 @@ var ErrNoPorts = errors.New("media: no free port")
 
 // Config describes an [Engine].
 type Config struct {
-	// Addr is the local address on which terminations are opened.
-	Addr netip.Addr
-	// FirstPort and LastPort bound the ports used. Each termination takes an
-	// even one, and leaves the next alone (RFC 3550 11).
+	// Addrs are the local addresses on which terminations may be opened.
+	Addrs []netip.Addr
+	// FirstPort and LastPort bound the ports used on each. A termination takes an
+	// even one for RTP and the next for RTCP (RFC 3550 11).
 	FirstPort, LastPort uint16
+	// DSCP marks the packets sent. 46 is expedited forwarding.
+	DSCP uint8
+	// WebRTC, if it is valid, is the one port that all WebRTC terminations share.
+	WebRTC netip.AddrPort
 }
 
 // Stats counts an engine's terminations and packets.
 type Stats struct {
 	// Terminations is the number open now.
 	Terminations int
-	// Relayed counts packets sent on.
-	Relayed uint64
+	// Sent counts the packets that left, and Unsent those that the kernel would not take.
+	Sent, Unsent uint64
 	// Strangers counts packets from an address that was not negotiated.
 	Strangers uint64
-	// Malformed counts packets that were not RTP of a negotiated payload type.
+	// Malformed counts packets that were short, oversized, or of no negotiated payload type.
 	Malformed uint64
-	// Unsent counts packets that the kernel would not take.
-	Unsent uint64
+	// Unauthentic counts SRTP packets that were replayed or wrongly keyed.
+	Unauthentic uint64
 }
 
 // maxWorkers keeps a large machine from running more pollers than it has work for.
@@ -45,38 +51,51 @@ const maxWorkers = 8
 // An Engine owns a range of ports and the workers that serve them. It is safe
 // for concurrent use, as are its contexts and terminations.
 type Engine struct {
-	ports   *portPool
+	pools   map[netip.Addr]*portPool
 	workers []*worker
-
-	mu   sync.Mutex
-	next int
+	web     *webPort
+	next    atomic.Uint32
 }
 
-// NewEngine checks that cfg.Addr is local and starts the workers.
+// NewEngine checks that the addresses are local, and starts the workers.
 func NewEngine(cfg Config) (*Engine, error) {
-	probe, err := openSocket(netip.AddrPortFrom(cfg.Addr, 0))
+	e, err := newEngine(cfg, min(max(runtime.GOMAXPROCS(0)/2, 1), maxWorkers))
 	if err != nil {
-		return nil, fmt.Errorf("media: cannot use address %s: %w", cfg.Addr, err)
+		e.Close()
+		return nil, fmt.Errorf("media: %w", err)
 	}
-	probe.close()
-	e := &Engine{ports: newPortPool(cfg)}
-	for range min(max(runtime.GOMAXPROCS(0)/2, 1), maxWorkers) {
-		w, err := startWorker()
-		if err != nil {
-			e.Close()
-			return nil, fmt.Errorf("media: %w", err)
-		}
-		e.workers = append(e.workers, w)
+	for _, w := range e.workers {
+		w.running.Go(w.run)
 	}
 	return e, nil
 }
 
+func newEngine(cfg Config, workers int) (e *Engine, err error) {
+	e = &Engine{pools: map[netip.Addr]*portPool{}}
+	for _, addr := range cfg.Addrs {
+		probe, err := openSocket(netip.AddrPortFrom(addr, 0), cfg.DSCP)
+		if err != nil {
+			return e, fmt.Errorf("cannot use address %s: %w", addr, err)
+		}
+		probe.close()
+		e.pools[addr] = newPortPool(addr, cfg)
+	}
+	for range workers {
+		w, err := newWorker()
+		if err != nil {
+			return e, err
+		}
+		e.workers = append(e.workers, w)
+	}
+	if cfg.WebRTC.IsValid() {
+		e.web, err = openWebPort(cfg.WebRTC, cfg.DSCP)
+	}
+	return e, err
+}
+
 // NewContext returns an empty context. It holds nothing until a termination is added.
 func (e *Engine) NewContext() *Context {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.next = (e.next + 1) % len(e.workers)
-	return &Context{ports: e.ports, worker: e.workers[e.next]}
+	return &Context{engine: e, worker: e.workers[e.next.Add(1)%uint32(len(e.workers))]}
 }
 
 // Stats returns the engine's counters.
@@ -84,11 +103,12 @@ func (e *Engine) Stats() Stats {
 	var sum Stats
 	for _, w := range e.workers {
 		w.mu.Lock()
-		sum.Terminations += len(w.terminations)
-		sum.Relayed += w.stats.Relayed
+		sum.Terminations += len(w.bySocket) / 2
+		sum.Sent += w.stats.Sent
+		sum.Unsent += w.stats.Unsent
 		sum.Strangers += w.stats.Strangers
 		sum.Malformed += w.stats.Malformed
-		sum.Unsent += w.stats.Unsent
+		sum.Unauthentic += w.stats.Unauthentic
 		w.mu.Unlock()
 	}
 	return sum
@@ -98,5 +118,8 @@ func (e *Engine) Stats() Stats {
 func (e *Engine) Close() {
 	for _, w := range e.workers {
 		w.stop()
+	}
+	if e.web != nil {
+		_ = e.web.mux.Close()
 	}
 }

@@ -3,190 +3,298 @@ package media
 import (
 	"bytes"
 	"errors"
-	"net"
+	"math"
 	"net/netip"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
+	"golang.org/x/sys/unix"
 )
 
-var (
-	loopback = netip.MustParseAddr("127.0.0.1")
-	ulaw     = []Format{{PCMU, 0}}
-	alaw     = []Format{{PCMA, 8}}
-)
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-func newEngine(t *testing.T, addr netip.Addr) *Engine {
-	t.Helper()
-	e := must(NewEngine(Config{Addr: addr, FirstPort: 10000, LastPort: 19999}))
-	t.Cleanup(e.Close)
-	return e
-}
-
-// A peer is the far end of one termination.
-type peer struct {
-	*net.UDPConn
-	term *Termination
-}
-
-func listen(t *testing.T, addr netip.Addr, term *Termination) peer {
-	t.Helper()
-	conn := must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, 0))))
-	t.Cleanup(func() { _ = conn.Close() })
-	_ = conn.SetReadDeadline(time.Now().Add(30 * time.Second))
-	return peer{conn, term}
-}
-
-func join(t *testing.T, c *Context, formats []Format) peer {
-	t.Helper()
-	term := must(c.Add())
-	p := listen(t, term.Local().Addr(), term)
-	if err := term.Configure(Stream{Remote: p.LocalAddr().(*net.UDPAddr).AddrPort(), Receive: formats, Send: formats}); err != nil {
-		t.Fatal(err)
-	}
-	return p
-}
-
-func (p peer) send(h rtp.Header, payload ...byte) {
-	h.Version = 2
-	must(p.WriteToUDPAddrPort(must((&rtp.Packet{Header: h, Payload: payload}).Marshal()), p.term.Local()))
-}
-
-func (p peer) receive(t *testing.T) rtp.Packet {
-	t.Helper()
-	buf := make([]byte, maxPacket)
-	n, from, err := p.ReadFromUDPAddrPort(buf)
-	if err != nil || from != p.term.Local() {
-		t.Fatalf("received from %s, want %s: %v", from, p.term.Local(), err)
-	}
-	var packet rtp.Packet
-	if err := packet.Unmarshal(buf[:n]); err != nil {
-		t.Fatal(err)
-	}
-	return packet
-}
-
-func TestRelay(t *testing.T) {
-	for name, tc := range map[string]struct {
-		from, to []Format
-		in, out  []byte
-	}{
-		"same codec":         {ulaw, ulaw, []byte{0x7f, 0xff, 3}, []byte{0x7f, 0xff, 3}},
-		"renumbered":         {ulaw, []Format{{PCMA, 8}, {PCMU, 97}}, []byte{1, 2}, []byte{1, 2}},
-		"A-law meets mu-law": {alaw, ulaw, []byte{0xaa, 0x2a, 0xd5}, []byte{0x80, 0x00, 0xfe}},
-		"mu-law meets A-law": {ulaw, alaw, []byte{0x80, 0x00, 0xff}, []byte{0xaa, 0x2a, 0xd5}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			c := newEngine(t, loopback).NewContext()
-			a, b := join(t, c, tc.from), join(t, c, tc.to)
-			a.send(rtp.Header{PayloadType: tc.from[0].PayloadType, CSRC: []uint32{7}}, tc.in...)
-			want := tc.to[len(tc.to)-1].PayloadType
-			if got := b.receive(t); got.PayloadType != want || !bytes.Equal(got.Payload, tc.out) {
-				t.Errorf("got type %d and % x, want %d and % x", got.PayloadType, got.Payload, want, tc.out)
-			}
-		})
-	}
-}
+type voices = map[*far]func(int) float64
 
 func TestOnlyTheNegotiatedPeerIsHeard(t *testing.T) {
-	e := newEngine(t, loopback)
-	c := e.NewContext()
-	a, b := join(t, c, ulaw), join(t, c, ulaw)
-	otherHost, otherPort := listen(t, netip.MustParseAddr("127.0.0.2"), a.term), listen(t, loopback, a.term)
+	b := newBench(t)
+	x, y := b.join(Stream{}, ulaw), b.join(Stream{}, ulaw)
+	otherHost, otherPort := *x, *x
+	otherHost.socket, _ = b.listen(netip.MustParseAddr("127.0.0.2"))
+	otherPort.socket, _ = b.listen(loopback)
+	otherHost.send(0, []byte{0xbb}, 1)
+	otherPort.send(99, []byte{0xbb}, 1) // not valid, so it takes no lock
+	for _, junk := range [][]byte{{0x80}, make([]byte, 20), make([]byte, maxPacket+1)} {
+		x.write(junk)
+	}
+	x.send(0, []byte{1}, 1)
+	otherPort.send(0, []byte{0xbb}, 1)
+	x.send(0, []byte{2}, 1)
+	b.pass(0)
+	x.configure(x.stream) // which unlocks
+	otherPort.send(0, []byte{3}, 1)
+	b.pass(0)
+	var heard []byte
+	for _, p := range y.take() {
+		heard = append(heard, p.Payload...)
+	}
+	if want := (Stats{Terminations: 2, Sent: 3, Strangers: 2, Malformed: 4}); !bytes.Equal(heard, []byte{1, 2, 3}) || b.Stats() != want {
+		t.Errorf("heard % x with %+v", heard, b.Stats())
+	}
+}
 
-	otherHost.send(rtp.Header{}, 0xbb)
-	otherPort.send(rtp.Header{PayloadType: 99}, 0xbb) // not valid, so it takes no lock
-	for _, junk := range [][]byte{{}, {0x80}, make([]byte, 20), make([]byte, maxPacket+1)} {
-		must(a.WriteToUDPAddrPort(junk, a.term.Local()))
-	}
-	a.send(rtp.Header{}, 1)
-	otherPort.send(rtp.Header{}, 0xbb)
-	a.send(rtp.Header{}, 2)
-	for want := range byte(2) {
-		if got := b.receive(t).Payload[0]; got != want+1 {
-			t.Fatalf("heard %#x, want %#x", got, want+1)
-		}
-	}
-	if got, want := e.Stats(), (Stats{Terminations: 2, Relayed: 2, Strangers: 2, Malformed: 5}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
-	}
+func TestLatching(t *testing.T) {
+	b := newBench(t)
+	public := netip.MustParseAddr("127.0.0.2")
+	x, y := b.join(Stream{Latch: public}, ulaw), b.join(Stream{}, ulaw)
+	stranger, rival := *x, *x
+	stranger.socket, _ = b.listen(netip.MustParseAddr("127.0.0.3"))
+	rival.socket, _ = b.listen(public)
+	x.socket, _ = b.listen(public)
+	stranger.speak(sine(400))
+	rival.write([]byte("not RTP at all"))
+	x.speak(sine(700))
+	b.talk(time.Second/2, voices{x: sine(700), y: sine(1100), &rival: sine(400)})
+	x.hears(1100)
+	y.hears(700)
+}
 
-	if err := a.term.Configure(a.term.stream); err != nil {
+func TestSRTPDropsWhatItCannotTrust(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{SRTP: keys(AES128SHA32)}, ulaw), b.join(Stream{}, ulaw)
+	good := x.next(0, []byte{1}, 1)
+	forged := x.next(0, []byte{2}, 1)
+	forged[12] ^= 1
+	for _, data := range [][]byte{forged, good, good, good[:13], y.next(0, make([]byte, 20), 1)} {
+		x.write(data)
+	}
+	b.pass(0)
+	x.configure(x.stream) // the same keys keep their replay list
+	x.write(good)
+	x.send(0, []byte{3}, 1)
+	b.pass(0)
+	if got := y.take(); len(got) != 2 || b.Stats().Unauthentic != 5 {
+		t.Errorf("got %v with %+v", got, b.Stats())
+	}
+	if x.Configure(Stream{SRTP: &SRTP{Suite: AES128SHA80}}) == nil {
+		t.Error("a stream with no keys was taken")
+	}
+}
+
+func TestTopologyMixingAndMoving(t *testing.T) {
+	b := newBench(t)
+	x, y, z := b.join(Stream{}, ulaw), b.join(Stream{Ptime: 30 * time.Millisecond}, alaw), b.join(Stream{}, G722.Format())
+	var toZ []rtp.Packet
+	talk := func() {
+		b.talk(600*time.Millisecond, voices{x: sine(500), y: sine(900), z: sine(1300)})
+		toZ = append(toZ, z.packets...)
+	}
+	talk()
+	x.hears(900, 1300)
+	y.hears(500, 1300)
+	z.hears(500, 900)
+
+	b.context.SetTopology(x.Termination, z.Termination, Oneway)
+	b.context.SetTopology(y.Termination, z.Termination, Isolate)
+	talk()
+	x.hears(900)
+	y.hears(500)
+	z.hears(500)
+
+	looped := z.stream
+	looped.Loopback = true
+	z.configure(looped)
+	talk()
+	z.hears(1300)
+	looped.Loopback = false
+	z.configure(looped)
+
+	elsewhere := b.NewContext() // on the other worker
+	if err := errors.Join(elsewhere.Move(y.Termination), elsewhere.Move(z.Termination)); err != nil {
 		t.Fatal(err)
 	}
-	otherPort.send(rtp.Header{}, 3)
-	if got := b.receive(t).Payload[0]; got != 3 {
-		t.Errorf("after renegotiation heard %#x, want the new port", got)
+	x.take()
+	talk()
+	x.hears()
+	y.hears(1300)
+	z.hears(900)
+	oneStream(t, toZ, 800)
+}
+
+func TestOneStreamThroughHoldTonesAndANewSource(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{}, ulaw), b.join(Stream{}, ulaw)
+	var all []rtp.Packet
+	talk := func(want ...float64) {
+		t.Helper()
+		b.talk(400*time.Millisecond, voices{x: sine(700)})
+		all = append(all, y.packets...)
+		y.hears(want...)
+	}
+	talk(700)
+	held := y.stream
+	held.Send = nil
+	_ = y.Configure(held)
+	talk()
+	y.configure(y.stream)
+	talk(700)
+	y.Play(must(ParseTone("425/200")), true)
+	talk(425)
+	y.Play(must(ParseTone("425/50")), false)
+	talk(700)
+	x.header.SSRC, x.header.SequenceNumber, x.header.Timestamp = 99, 40000, 1<<31
+	talk(700)
+	oneStream(t, all, 3400)
+	if span := all[len(all)-1].Timestamp - all[0].Timestamp; span < 18800 || span > 19400 {
+		t.Errorf("2.4 s took %d ticks", span)
 	}
 }
 
-func TestChangeOfSourceKeepsOneStream(t *testing.T) {
-	c := newEngine(t, loopback).NewContext()
-	a, b := join(t, c, ulaw), join(t, c, ulaw)
-	a.send(rtp.Header{SSRC: 1, SequenceNumber: 10, Timestamp: 1000}, 0)
-	a.send(rtp.Header{SSRC: 1, SequenceNumber: 12, Timestamp: 1320}, 0)
-	a.send(rtp.Header{SSRC: 2, SequenceNumber: 40000, Timestamp: 1 << 31}, 0)
-	first, second, third := b.receive(t), b.receive(t), b.receive(t)
-	if second.SequenceNumber-first.SequenceNumber != 2 || second.Timestamp-first.Timestamp != 320 {
-		t.Errorf("the lost packet was hidden: %v then %v", first.Header, second.Header)
-	}
-	if third.SSRC != first.SSRC || third.SequenceNumber != second.SequenceNumber+1 || third.Timestamp-second.Timestamp > 30*clockRate || !third.Marker {
-		t.Errorf("the stream broke: %v then %v", second.Header, third.Header)
+func TestLossAndReordering(t *testing.T) {
+	for codec, repaired := range map[Codec]bool{PCMU: false, G722: true} {
+		b := newBench(t)
+		x, y := b.join(Stream{}, ulaw), b.join(Stream{}, codec.Format())
+		var wire [][]byte
+		for n := range 20 {
+			pcm := make([]int16, 160)
+			for i := range pcm {
+				pcm[i] = int16(sine(700)(160*n + i))
+			}
+			wire = append(wire, x.next(0, x.coder.Encode(nil, pcm), 160))
+		}
+		wire[5], wire[6] = wire[6], wire[5]
+		for _, data := range slices.Delete(wire, 12, 13) {
+			x.write(data)
+			b.pass(defaultPtime)
+		}
+		packets := y.packets
+		if pcm := y.audio(); repaired && (len(pcm) != 3200 || share(pcm[400:], 700) < 0.99) {
+			t.Errorf("decoded into %d samples, of which %.3f is the tone", len(pcm), share(pcm, 700))
+		} else if !repaired && (len(packets) != 19 || packets[5].SequenceNumber != packets[6].SequenceNumber+1) {
+			t.Error("a plain relay waited, or hid the loss")
+		}
+		if q := x.Quality(); q.Received != 19 || q.Lost != 1 || q.MOS < 3.7 || q.MOS > 4 {
+			t.Errorf("quality: %+v", q)
+		}
 	}
 }
 
-func TestNoAllocationPerPacketAndNoGoroutinePerSocket(t *testing.T) {
-	e := newEngine(t, loopback)
+func TestRTCP(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{}, ulaw), b.join(Stream{}, alaw)
+	separate, addr := b.listen(loopback)
+	y.stream.RTCP = addr
+	y.configure(y.stream)
+	for len(x.control) == 0 {
+		b.talk(defaultPtime, voices{x: sine(700), y: sine(700)})
+	}
+	last := x.packets[len(x.packets)-1]
+	sr := must(rtcp.Unmarshal(x.control[0]))[0].(*rtcp.SenderReport)
+	if block := sr.Reports[0]; sr.SSRC != last.SSRC || int(sr.PacketCount) != len(x.packets) || sr.RTPTime-last.Timestamp > 160 ||
+		block.SSRC != x.header.SSRC || uint16(block.LastSequenceNumber) != x.header.SequenceNumber-1 || block.Jitter != 0 {
+		t.Errorf("after %v it reported %v", last.Header, sr)
+	}
+	b.pass(100 * time.Millisecond)
+	x.write(must((&rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: sr.SSRC, TotalLost: 3, LastSenderReport: uint32(sr.NTPTime >> 16), Delay: 1 << 12}}}).Marshal()))
+	x.write([]byte{0x80, 201, 0, 99})
+	b.pass(0)
+	if q := x.Quality(); q.PeerLost != 3 || q.Reports != 1 || math.Abs(q.RoundTrip.Seconds()-0.05) > 0.013 || q.MOS < 4.3 {
+		t.Errorf("quality: %+v", q)
+	}
+	var from sockaddr
+	if _, ok := separate.receive(make([]byte, 200), &from); !ok || from.addrPort().Port() != y.Local().Port()+1 || y.control != nil {
+		t.Errorf("RTCP of its own came from %s", from.addrPort())
+	}
+	x.Subtract()
+	x.collect()
+	if _, ok := must(rtcp.Unmarshal(x.control[len(x.control)-1]))[2].(*rtcp.Goodbye); !ok {
+		t.Error("there was no BYE")
+	}
+}
+
+func TestFaxPassesOnlyToFax(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{UDPTL: true}, ulaw), b.join(Stream{}, ulaw)
+	page := []byte{0, 1, 1, 2, 0, 0}
+	x.write(page)
+	b.pass(0)
+	y.hears()
+	y.stream.UDPTL = true
+	y.configure(y.stream)
+	y.speak(sine(700)) // the last of its audio
+	y.write(page)
+	x.write(page)
+	b.pass(10 * time.Second)
+	for _, p := range []*far{x, y} {
+		if len(p.control) != 1 || !bytes.Equal(p.control[0], page) {
+			t.Errorf("got % x", p.control)
+		}
+	}
+}
+
+func TestIPv6MeetsIPv4WithDSCP(t *testing.T) {
+	probe, err := openSocket(netip.AddrPortFrom(netip.IPv6Loopback(), 0), 0)
+	if err != nil {
+		t.Skip("this machine has no IPv6 loopback")
+	}
+	probe.close()
+	b := newBench(t, netip.IPv6Loopback())
+	x, y := b.joinAt(netip.IPv6Loopback(), Stream{}, ulaw), b.join(Stream{}, ulaw)
+	b.talk(time.Second/2, voices{x: sine(700), y: sine(1100)})
+	x.hears(1100)
+	y.hears(700)
+	if v6, v4 := must(unix.GetsockoptInt(int(x.ports.rtp), unix.IPPROTO_IPV6, unix.IPV6_TCLASS)), must(unix.GetsockoptInt(int(y.ports.rtp), unix.IPPROTO_IP, unix.IP_TOS)); v6 != 0xb8 || v4 != 0xb8 {
+		t.Errorf("marked %#x and %#x", v6, v4)
+	}
+	if x.Configure(y.stream) == nil {
+		t.Error("an IPv6 termination took an IPv4 peer")
+	}
+}
+
+func TestPlainRelayCostsNoAllocationGoroutineOrTick(t *testing.T) {
+	b := newBench(t)
 	before := runtime.NumGoroutine()
-	var a, b peer
-	for range 50 {
-		c := e.NewContext()
-		a, b = join(t, c, alaw), join(t, c, ulaw)
+	var x, y *far
+	for range 25 {
+		b.context = b.NewContext()
+		x, y = b.join(Stream{}, alaw), b.join(Stream{Ptime: defaultPtime}, ulaw, events)
 	}
-	if after := runtime.NumGoroutine(); after > before {
-		t.Errorf("100 sockets took %d goroutines", after-before)
-	}
-	packet := must((&rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 8}, Payload: make([]byte, 160)}).Marshal())
-	buf := make([]byte, maxPacket)
-	// AllocsPerRun counts the whole process, the worker included.
-	allocs := testing.AllocsPerRun(200, func() {
-		must(a.WriteToUDPAddrPort(packet, a.term.Local()))
-		must(b.Read(buf))
+	w, packet, to, buffer := b.context.worker, x.next(8, make([]byte, 160), 160), newSockaddr(x.Local()), make([]byte, 200)
+	var from sockaddr
+	allocs := testing.AllocsPerRun(100, func() {
+		x.socket.send(packet, &to)
+		w.serve(w.poller.wait(0), b.now)
+		if _, ok := y.socket.receive(buffer, &from); !ok {
+			t.Fatal("nothing was relayed")
+		}
 	})
-	if allocs != 0 {
-		t.Errorf("%v allocations per packet", allocs)
+	if allocs != 0 || runtime.NumGoroutine() > before || len(w.ticking) != 0 {
+		t.Errorf("%v allocations per packet, %d goroutines and %d ticking", allocs, runtime.NumGoroutine()-before, len(w.ticking))
 	}
 }
 
 func TestPortsRunOutAndComeBack(t *testing.T) {
-	taken := listen(t, netip.MustParseAddr("127.0.0.77"), nil).LocalAddr().(*net.UDPAddr).AddrPort()
-	first := taken.Port() &^ 1
-	e := must(NewEngine(Config{Addr: taken.Addr(), FirstPort: first, LastPort: first + 5}))
+	own := netip.MustParseAddr("127.0.0.77")
+	e := must(NewEngine(Config{Addrs: []netip.Addr{own}, FirstPort: 9001, LastPort: 9009}))
 	defer e.Close()
+	foreign := must(openSocket(netip.AddrPortFrom(own, 9005), 0))
+	defer foreign.close()
 	var open []*Termination
 	for {
-		term, err := e.NewContext().Add()
+		term, err := e.NewContext().Add(own)
 		if errors.Is(err, ErrNoPorts) {
 			break
 		}
 		open = append(open, must(term, err))
 	}
-	if len(open) < 2 || len(open) > 3 {
-		t.Fatalf("six ports gave %d terminations", len(open))
+	if len(open) != 3 {
+		t.Fatalf("three free pairs gave %d terminations", len(open))
 	}
 	open[1].Subtract()
 	open[0].Subtract()
 	open[0].Subtract()
-	if got := must(e.NewContext().Add()).Local(); got != open[1].Local() {
+	if got := must(e.NewContext().Add(own)).Local(); got != open[1].Local() {
 		t.Errorf("got %s, want %s, which has rested longest", got, open[1].Local())
 	}
 }

@@ -2,8 +2,8 @@ package media
 
 import (
 	"encoding/binary"
-	"errors"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,9 +12,9 @@ const pollBatch = 256
 
 // A poller waits on many sockets at once.
 type poller struct {
-	epoll, wake int
-	events      [pollBatch]unix.EpollEvent
-	ready       [pollBatch]socket
+	epoll, event int
+	events       [pollBatch]unix.EpollEvent
+	ready        [pollBatch]socket
 }
 
 func newPoller() (*poller, error) {
@@ -23,8 +23,9 @@ func newPoller() (*poller, error) {
 		return nil, os.NewSyscallError("epoll_create1", err)
 	}
 	p := &poller{epoll: epoll}
-	if p.wake, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err == nil {
-		err = p.add(socket(p.wake))
+	if p.event, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
+		// Edge-triggered, so that it never has to be read.
+		err = unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, p.event, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: -1})
 	}
 	if err != nil {
 		p.close()
@@ -39,24 +40,19 @@ func (p *poller) add(s socket) error {
 
 func (p *poller) remove(s socket) { _ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, int(s), nil) }
 
-// wait returns the sockets that have a packet, or false after interrupt.
-func (p *poller) wait() ([]socket, bool) {
-	n, err := unix.EpollWait(p.epoll, p.events[:], -1)
-	if err != nil {
-		return nil, errors.Is(err, unix.EINTR)
-	}
+// wait returns the sockets that have a packet. After wake, one of them is -1.
+func (p *poller) wait(timeout time.Duration) []socket {
+	n, _ := unix.EpollWait(p.epoll, p.events[:], int((max(timeout, 0)+time.Millisecond-1)/time.Millisecond))
+	n = max(n, 0) // it was interrupted
 	for i, e := range p.events[:n] {
-		if int(e.Fd) == p.wake {
-			return nil, false
-		}
 		p.ready[i] = socket(e.Fd)
 	}
-	return p.ready[:n], true
+	return p.ready[:n]
 }
 
-func (p *poller) interrupt() { _, _ = unix.Write(p.wake, binary.NativeEndian.AppendUint64(nil, 1)) }
+func (p *poller) wake() { _, _ = unix.Write(p.event, binary.NativeEndian.AppendUint64(nil, 1)) }
 
 func (p *poller) close() {
-	_ = unix.Close(p.wake)
+	_ = unix.Close(p.event)
 	_ = unix.Close(p.epoll)
 }

@@ -8,43 +8,55 @@ import (
 	"syscall"
 )
 
-// A portPool hands out the port that has been free longest, so that one call's
-// late packets are long gone when the next call gets it.
+// A portPool hands out the pair of ports that has been free longest, so that one
+// call's late packets are long gone when the next call gets it.
 type portPool struct {
 	addr netip.Addr
+	dscp uint8
 	mu   sync.Mutex
 	free []uint16
 }
 
-func newPortPool(cfg Config) *portPool {
-	p := &portPool{addr: cfg.Addr}
+// A portPair is a termination's two sockets.
+type portPair struct {
+	pool      *portPool
+	local     netip.AddrPort
+	rtp, rtcp socket
+}
+
+func newPortPool(addr netip.Addr, cfg Config) *portPool {
+	p := &portPool{addr: addr, dscp: cfg.DSCP}
 	for port := max((int(cfg.FirstPort)+1)&^1, 2); port < int(cfg.LastPort); port += 2 {
 		p.free = append(p.free, uint16(port))
 	}
 	return p
 }
 
-func (p *portPool) open() (socket, netip.AddrPort, error) {
+func (p *portPool) open() (pair portPair, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for range len(p.free) {
-		local := netip.AddrPortFrom(p.addr, p.free[0])
-		p.free = p.free[1:]
-		s, err := openSocket(local)
-		if err == nil {
-			return s, local, nil
+		port := p.free[0]
+		pair, p.free = portPair{pool: p, local: netip.AddrPortFrom(p.addr, port)}, p.free[1:]
+		if pair.rtp, err = openSocket(pair.local, p.dscp); err == nil {
+			if pair.rtcp, err = openSocket(netip.AddrPortFrom(p.addr, port+1), p.dscp); err == nil {
+				return pair, nil
+			}
+			pair.rtp.close()
 		}
-		p.free = append(p.free, local.Port())
+		p.free = append(p.free, port)
 		if !errors.Is(err, syscall.EADDRINUSE) { // another program's port is only skipped
-			return 0, netip.AddrPort{}, fmt.Errorf("media: opening %s: %w", local, err)
+			return pair, fmt.Errorf("media: opening %s: %w", pair.local, err)
 		}
 	}
-	return 0, netip.AddrPort{}, ErrNoPorts
+	return pair, ErrNoPorts
 }
 
-func (p *portPool) close(s socket, local netip.AddrPort) {
-	s.close()
+func (pair portPair) close() {
+	pair.rtp.close()
+	pair.rtcp.close()
+	p := pair.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.free = append(p.free, local.Port())
+	p.free = append(p.free, pair.local.Port())
 }

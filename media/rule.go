@@ -1,100 +1,144 @@
 package media
 
 import (
-	"encoding/binary"
-	"math/rand/v2"
-	"net/netip"
 	"time"
 
-	"github.com/pion/rtp"
+	"github.com/tandemgw/tandem/media/internal/amr"
 )
 
-// A rule is all that the fast path knows of one direction of a call.
+// A rule is what is done with one termination's packets for one listener.
 type rule struct {
-	source      netip.Addr
-	sourcePort  uint16 // 0 until the first valid packet
-	mappings    []mapping
-	to          *Termination
-	destination sockaddr
+	to      *Termination
+	actions []action // one for each of the speaker's formats
+	cutter  cutter
 }
 
-// A verdict is what a rule made of a packet.
-type verdict uint8
+type actionKind uint8
 
 const (
-	forward verdict = iota
-	idle            // the direction is closed; not a fault
-	stranger
-	malformed
+	drop actionKind = iota
+	pass
+	reframe   // between the two layouts of AMR
+	transcode // or mix
 )
 
-const (
-	rtpVersion = 2
-	markerBit  = 0x80
-)
-
-// apply checks a packet and rewrites it in place for the far side. scratch is
-// reused from packet to packet.
-func (r *rule) apply(data []byte, from netip.AddrPort, now time.Time, scratch *rtp.Packet) verdict {
-	if !r.source.IsValid() {
-		return idle // audio often outruns the SDP answer
-	}
-	if from.Addr() != r.source || r.sourcePort != 0 && from.Port() != r.sourcePort {
-		return stranger
-	}
-	if scratch.Unmarshal(data) != nil || scratch.Version != rtpVersion {
-		return malformed
-	}
-	if len(r.mappings) == 0 {
-		return idle
-	}
-	for _, m := range r.mappings {
-		if m.in != scratch.PayloadType {
-			continue
-		}
-		// The source port need not be the one in the SDP (J.162 7.4.1.12).
-		r.sourcePort = from.Port()
-		if m.convert != nil {
-			for i, sample := range scratch.Payload { // Payload aliases data
-				scratch.Payload[i] = m.convert[sample]
-			}
-		}
-		data[1] = data[1]&markerBit | m.out
-		r.to.out.stamp(data, &scratch.Header, now)
-		return forward
-	}
-	return malformed
+type action struct {
+	kind    actionKind
+	in, out codecInfo
+	convert *lawTable // nil leaves the payload untouched
+	size    int       // the payload that the listener wants, in octets; 0 for any
 }
 
-// A sequencer makes all that a termination sends one RTP stream, whatever the
-// source does. It adds offsets, so that loss and reordering stay visible.
-type sequencer struct {
-	ssrc            uint32
-	source          uint32 // the SSRC that the offsets were worked out for
-	sequenceOffset  uint16
-	timestampOffset uint32
-
-	sequence  uint16 // of the newest packet sent
-	timestamp uint32
-	sent      time.Time
+func newRule(from, to *Termination) rule {
+	r := rule{to: to}
+	for _, in := range from.stream.Receive {
+		r.actions = append(r.actions, newAction(in, to))
+	}
+	return r
 }
 
-func (s *sequencer) stamp(data []byte, h *rtp.Header, now time.Time) {
-	if first := s.sent.IsZero(); first || h.SSRC != s.source {
-		if first {
-			s.sequence, s.timestamp, s.sent = uint16(rand.Uint32()), rand.Uint32(), now // RFC 3550 5.1
+func newAction(in Format, to *Termination) action {
+	a := action{in: in.Codec.info()}
+	a.in.Format = in
+	out, same := find(to.stream.Send, func(f Format) bool { return f.Codec == in.Codec && f.clockRate() == in.clockRate() })
+	bothG711 := in.Codec.isG711() && to.voice.Codec.isG711()
+	switch {
+	case in.Codec == TelephoneEvent:
+	case to.mixes() || !same && !bothG711:
+		if in.Codec.Transcodes() && to.voice.Codec.Transcodes() {
+			a.kind = transcode
 		}
-		elapsed := uint32(now.Sub(s.sent) / (time.Second / clockRate))
-		s.source = h.SSRC
-		s.sequenceOffset = s.sequence + 1 - h.SequenceNumber
-		s.timestampOffset = s.timestamp + max(elapsed, 1) - h.Timestamp
-		data[1] |= markerBit // a new talkspurt (RFC 3551 4.1)
+	case !same:
+		a.kind, a.convert, out = pass, otherLaw[in.Codec], to.voice
+	case in.Codec.isAMR() && in.amr() != out.amr():
+		a.kind = reframe
+	default:
+		a.kind = pass
 	}
-	sequence, timestamp := h.SequenceNumber+s.sequenceOffset, h.Timestamp+s.timestampOffset
-	if int16(sequence-s.sequence) > 0 {
-		s.sequence, s.timestamp, s.sent = sequence, timestamp, now
+	a.out = out.Codec.info()
+	a.out.Format, a.out.ClockRate = out, out.clockRate()
+	if ticks := int(to.stream.Ptime * 8000 / time.Second); a.out.unit > 0 {
+		a.size = ticks / a.out.ticks * a.out.unit
 	}
-	binary.BigEndian.PutUint16(data[2:], sequence)
-	binary.BigEndian.PutUint32(data[4:], timestamp)
-	binary.BigEndian.PutUint32(data[8:], s.ssrc)
+	return a
 }
+
+// forward is the fast path.
+func (r *rule) forward(w *worker, p packet, format int) {
+	a := &r.actions[format]
+	switch {
+	case a.kind == reframe:
+		frames, request, err := a.in.amr().Unpack(w.frames[:0], p.payload)
+		if err != nil {
+			w.stats.Malformed++
+			return
+		}
+		w.frames, p.payload = frames, a.out.amr().Pack(w.payload[:0], request, frames...)
+	case a.kind != pass:
+		return
+	case a.convert != nil:
+		converted := w.payload[:len(p.payload)]
+		for i, sample := range p.payload {
+			converted[i] = a.convert[sample]
+		}
+		p.payload = converted
+	}
+	switch {
+	case r.to.occupied():
+		r.to.out.leaveOut(p.source)
+		r.cutter.buffer = r.cutter.buffer[:0]
+	case r.cutter.source != 0 || a.size != 0 && len(p.payload) != a.size && len(p.payload)%a.out.unit == 0:
+		r.cutter.cut(w, r.to, &p, a)
+	default:
+		r.to.send(w, &p, &a.out.Format)
+	}
+}
+
+// A cutter changes the packet time of a codec with a constant rate, without
+// decoding it. It starts work at the first packet of the wrong length.
+type cutter struct {
+	source   uint64
+	sequence uint16
+	buffer   []byte
+	starts   uint32 // the timestamp of buffer[0]
+	marker   bool
+	// The last packet taken.
+	from        uint64
+	last        uint16
+	payloadType uint8
+}
+
+func (c *cutter) cut(w *worker, to *Termination, p *packet, a *action) {
+	step := int16(p.sequence - c.last)
+	switch {
+	case c.source == 0 || p.source != c.from || step < -maxMisorder:
+		c.source, c.from, c.buffer = newSource(), p.source, c.buffer[:0]
+	case step <= 0:
+		return // too late to fit in
+	case step > 1:
+		c.sequence++ // so that the listener still sees a loss
+	}
+	c.last = p.sequence
+	emit := func(payload []byte, timestamp uint32) {
+		c.sequence++
+		to.send(w, &packet{c.source, c.sequence, timestamp, c.marker, payload}, &a.out.Format)
+		c.marker = false
+	}
+	if a.size == 0 || len(p.payload)%a.out.unit != 0 { // comfort noise, of its own or G.729's
+		emit(p.payload, p.timestamp)
+		return
+	}
+	ticks := func(octets int) uint32 { return uint32(octets / a.out.unit * a.out.ticks) }
+	if len(c.buffer) == 0 || a.out.PayloadType != c.payloadType || p.timestamp != c.starts+ticks(len(c.buffer)) {
+		c.buffer, c.starts, c.marker, c.payloadType = c.buffer[:0], p.timestamp, p.marker, a.out.PayloadType
+	}
+	c.buffer = append(c.buffer, p.payload...)
+	sent := 0
+	for ; len(c.buffer)-sent >= a.size; sent += a.size {
+		emit(c.buffer[sent:sent+a.size], c.starts+ticks(sent))
+	}
+	c.buffer, c.starts = c.buffer[:copy(c.buffer, c.buffer[sent:])], c.starts+ticks(sent)
+}
+
+// alignedAMR is the layout in which Nb UP's frames travel inside the engine.
+func alignedAMR(c Codec) amr.Format { return amr.Format{Band: c == AMRWB, Aligned: true} }

@@ -12,7 +12,7 @@ import (
 // system calls directly, because the wrappers allocate an address per packet.
 type socket int32
 
-func openSocket(local netip.AddrPort) (socket, error) {
+func openSocket(local netip.AddrPort, dscp uint8) (socket, error) {
 	addr := newSockaddr(local)
 	fd, err := unix.Socket(int(addr.family()), unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -22,7 +22,16 @@ func openSocket(local netip.AddrPort) (socket, error) {
 		socket(fd).close()
 		return 0, errno
 	}
+	socket(fd).mark(local.Addr(), dscp)
 	return socket(fd), nil
+}
+
+func (s socket) mark(local netip.Addr, dscp uint8) {
+	level, option := unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	if local.Is4() {
+		level, option = unix.IPPROTO_IP, unix.IP_TOS
+	}
+	_ = unix.SetsockoptInt(int(s), level, option, int(dscp)<<2) // unmarked audio is better than none
 }
 
 func (s socket) close() { _ = unix.Close(int(s)) }

@@ -2,117 +2,193 @@ package media
 
 import (
 	"errors"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/pion/rtp"
+
+	"github.com/tandemgw/tandem/media/internal/amr"
+	"github.com/tandemgw/tandem/media/internal/dsp"
 )
 
-// maxPacket is the largest packet relayed: 240 ms of G.711 fits.
-const maxPacket = 2048
+const (
+	// maxPacket is the largest packet relayed: 240 ms of G.711 fits.
+	maxPacket = 2048
 
-// A worker relays for every context that was given to it.
+	// Tones, digits and mixing move a tick at a time. Nothing ticks for a call that needs none of them.
+	tickInterval = 10 * time.Millisecond
+	tickSamples  = dsp.Rate / 100
+	// maxLag is how many ticks a stalled worker makes up.
+	maxLag = 10 * tickInterval
+	// sweepInterval is how often every termination is asked whether it has RTCP to send.
+	sweepInterval = 250 * time.Millisecond
+)
+
+// A worker runs every context that was given to it.
 type worker struct {
-	poller *poller
-	done   chan struct{}
+	poller  *poller
+	running sync.WaitGroup
 
-	// mu is held while a packet is relayed, so that a socket is never closed,
+	// mu is held while a packet is handled, so that a socket is never closed,
 	// and its number reused, under the worker.
-	mu           sync.Mutex
-	terminations map[socket]*Termination
-	stats        Stats
-	stopped      bool
+	mu                  sync.Mutex
+	bySocket            map[socket]*Termination
+	ticking             map[*Termination]struct{}
+	now                 time.Duration
+	nextTick, nextSweep time.Duration
+	afterwards          []func() // run when mu has been released
+	stats               Stats
+	stopped             bool
 
-	buffer [maxPacket]byte
-	packet rtp.Packet
-	from   sockaddr
+	// Room to work in, so that packets cost no allocation.
+	incoming, payload, unframed [maxPacket]byte
+	frame, outgoing             [2 * maxPacket]byte
+	header                      rtp.Packet
+	from                        sockaddr
+	pcm                         []int16
+	frames                      []amr.Frame
 }
 
-func startWorker() (*worker, error) {
+var epoch = time.Now().Add(-time.Second)
+
+// monotonic is the workers' clock, which is never 0. Only their own goroutines
+// read it: the caller of a method may be under a test's fake time.
+func monotonic() time.Duration { return time.Since(epoch) }
+
+func newWorker() (*worker, error) {
 	p, err := newPoller()
-	if err != nil {
-		return nil, err
+	return &worker{poller: p, bySocket: map[socket]*Termination{}, ticking: map[*Termination]struct{}{}}, err
+}
+
+func (w *worker) unlock() {
+	due := w.afterwards
+	w.afterwards = nil
+	w.mu.Unlock()
+	for _, f := range due {
+		f()
 	}
-	w := &worker{poller: p, done: make(chan struct{}), terminations: map[socket]*Termination{}}
-	go w.run()
-	return w, nil
 }
 
 func (w *worker) run() {
-	defer close(w.done)
-	for {
-		ready, ok := w.poller.wait()
-		if !ok {
-			return
-		}
-		now := time.Now()
-		for _, s := range ready {
-			w.relay(s, now)
-		}
+	for sleep, running := time.Duration(0), true; running; {
+		ready := w.poller.wait(sleep)
+		sleep, running = w.serve(ready, monotonic())
 	}
 }
 
-// relay handles one packet. A socket with more is simply ready again, so a
-// flood on one port cannot starve the others.
-func (w *worker) relay(s socket, now time.Time) {
+// serve handles one packet from each ready socket. One with more is simply ready
+// again, so a flood on one port cannot starve the others.
+func (w *worker) serve(ready []socket, now time.Duration) (sleep time.Duration, running bool) {
+	for _, s := range ready {
+		w.mu.Lock()
+		w.now = now
+		w.receive(s)
+		w.unlock()
+	}
 	w.mu.Lock()
-	defer w.mu.Unlock()
-	t := w.terminations[s]
+	defer w.unlock()
+	w.now = now
+	if w.nextTick == 0 {
+		w.nextTick = now
+	}
+	for w.nextTick = max(w.nextTick, now-maxLag); len(w.ticking) > 0 && w.nextTick <= now; w.nextTick += tickInterval {
+		w.tick()
+	}
+	if now >= w.nextSweep {
+		w.nextSweep = now + sweepInterval
+		for s, t := range w.bySocket {
+			if s == t.ports.rtp {
+				t.reportIfDue(w)
+			}
+		}
+	}
+	if len(w.ticking) > 0 {
+		return w.nextTick - now, !w.stopped
+	}
+	w.nextTick = 0
+	return w.nextSweep - now, !w.stopped
+}
+
+func (w *worker) receive(s socket) {
+	t := w.bySocket[s]
 	if t == nil {
 		return
 	}
-	n, ok := s.receive(w.buffer[:], &w.from)
-	if !ok {
-		return
-	}
-	if n > len(w.buffer) {
+	switch n, ok := s.receive(w.incoming[:], &w.from); {
+	case !ok:
+	case n > len(w.incoming):
 		w.stats.Malformed++
-		return
-	}
-	data := w.buffer[:n]
-	switch t.rule.apply(data, w.from.addrPort(), now, &w.packet) {
-	case forward:
-		if t.rule.to.socket.send(data, &t.rule.destination) {
-			w.stats.Relayed++
-		} else {
-			w.stats.Unsent++
-		}
-	case stranger:
-		w.stats.Strangers++
-	case malformed:
-		w.stats.Malformed++
-	case idle:
+	default:
+		t.receiveDatagram(w, s, w.incoming[:n], w.from.addrPort())
 	}
 }
 
-// watch and forget are called with w.mu held.
+func (w *worker) tick() {
+	for t := range w.ticking {
+		if t.mixed {
+			t.backlog.advance()
+		}
+	}
+	for t := range w.ticking {
+		if !t.tick(w) {
+			delete(w.ticking, t)
+		}
+	}
+}
+
+// The rest are called with w.mu held.
+
+// activate has a termination ticked until it says that it has no more to do.
+func (w *worker) activate(t *Termination) {
+	if t.context == nil {
+		return
+	}
+	if len(w.ticking) == 0 {
+		w.poller.wake()
+	}
+	w.ticking[t] = struct{}{}
+}
+
+func (w *worker) count(sent bool) {
+	if sent {
+		w.stats.Sent++
+	} else {
+		w.stats.Unsent++
+	}
+}
+
 func (w *worker) watch(t *Termination) error {
 	if w.stopped {
-		return errors.New("the engine is closed")
+		return errFull
 	}
-	if err := w.poller.add(t.socket); err != nil {
+	if err := errors.Join(w.poller.add(t.ports.rtp), w.poller.add(t.ports.rtcp)); err != nil {
 		return err
 	}
-	w.terminations[t.socket] = t
+	w.bySocket[t.ports.rtp], w.bySocket[t.ports.rtcp] = t, t
 	return nil
 }
 
 func (w *worker) forget(t *Termination) {
-	w.poller.remove(t.socket)
-	delete(w.terminations, t.socket)
+	for _, s := range []socket{t.ports.rtp, t.ports.rtcp} {
+		w.poller.remove(s)
+		delete(w.bySocket, s)
+	}
+	delete(w.ticking, t)
 }
 
 func (w *worker) stop() {
 	w.mu.Lock()
 	again := w.stopped
 	w.stopped = true
-	for _, t := range w.terminations {
-		t.subtract()
+	for _, t := range slices.Collect(maps.Values(w.bySocket)) {
+		t.close()
 	}
-	w.mu.Unlock()
+	w.unlock()
 	if !again {
-		w.poller.interrupt()
-		<-w.done
+		w.poller.wake()
+		w.running.Wait()
 		w.poller.close()
 	}
 }

@@ -18,6 +18,7 @@ const (
 	SignalRequests         ParamName = "S"
 	DigitMap               ParamName = "D"
 	ObservedEvents         ParamName = "O"
+	ConnectionParameters   ParamName = "P"
 	RequestedInfo          ParamName = "F"
 	RestartMethod          ParamName = "RM"
 )

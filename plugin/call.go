@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 	"sync"
 	"time"
@@ -118,6 +119,11 @@ func (c *Call) RequestOffer(ctx context.Context) (offer []byte, err error) {
 func (c *Call) Agree(ctx context.Context, answer []byte) error {
 	_, err := c.negotiate(ctx, &contract.HostEvent{Kind: &contract.HostEvent_SdpAnswer{SdpAnswer: answer}})
 	return err
+}
+
+// SetPeer is [Setup.Peer] for the descriptions that follow.
+func (c *Call) SetPeer(ctx context.Context, addr netip.Addr) error {
+	return c.send(ctx, &contract.HostEvent{Kind: &contract.HostEvent_Peer{Peer: addr.String()}})
 }
 
 // Digit has a key press played to the far party.

@@ -176,6 +176,7 @@ func TestShutdown(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			run(t, func(r *rig.Rig) {
 				call := dial(r, rig.Line1)
+				rig.Pass(0)
 				r.MTA.Line(1).Lift()
 				ctx, cancel := context.WithTimeout(r.Context(), time.Minute)
 				defer cancel()

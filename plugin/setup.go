@@ -1,6 +1,7 @@
 package plugin
 
 import (
+	"net/netip"
 	"strings"
 	"time"
 
@@ -21,6 +22,9 @@ type Setup struct {
 	AlertInfo string
 	// Hops is how many more nodes the call may pass, as SIP's Max-Forwards. Zero means 70.
 	Hops int
+	// Peer is the address that the caller's signalling comes from. With the setting
+	// [media] latch, its audio may come from there too.
+	Peer netip.Addr
 	// Account is set on an accepted call whose caller is a line that has one.
 	Account *Account
 }
@@ -100,6 +104,9 @@ func partyFromWire(p *contract.Party) Party { return Party{p.GetNumber(), p.GetN
 
 func (s Setup) toWire() *contract.Setup {
 	out := &contract.Setup{From: s.From.toWire(), To: text(s.To), Sdp: s.SDP, AlertInfo: text(s.AlertInfo), Hops: uint32(max(s.Hops, 0))}
+	if s.Peer.IsValid() {
+		out.Peer = s.Peer.String()
+	}
 	for _, d := range s.Diversions {
 		out.Diversions = append(out.Diversions, &contract.Diversion{By: d.By.toWire(), Reason: uint32(d.Reason)})
 	}

@@ -1,6 +1,7 @@
 package ipbcp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -110,6 +111,7 @@ func (b *Bearer) receiveReply(m Message, err error) {
 	if got.Encoding == "" { // an attribute that is absent has not changed
 		got.Encoding, got.ClockRate = want.Encoding, want.ClockRate
 	}
+	got.Params = cmp.Or(got.Params, want.Params)
 	switch {
 	case m.Type == Rejected:
 		b.fail(ErrRejected)

@@ -39,7 +39,8 @@ type Media struct {
 	PayloadType uint8
 	Encoding    string // as in an rtpmap; "" if neither one nor RFC 3551 gives it
 	ClockRate   int
-	Ptime       int // milliseconds; 0 when not given
+	Params      string // as in an fmtp
+	Ptime       int    // milliseconds; 0 when not given
 }
 
 // ErrMedia means that a message has a readable type but no usable media announcement.
@@ -71,7 +72,7 @@ func Parse(text []byte) (Message, error) {
 		return m, ErrMedia
 	}
 	stream, format := s.Media[0], s.Media[0].Formats[0]
-	m.Media = Media{stream.AddrPort(), format.Type, format.Encoding, format.Rate, stream.Ptime}
+	m.Media = Media{stream.AddrPort(), format.Type, format.Encoding, format.Rate, format.Params, stream.Ptime}
 	return m, nil
 }
 
@@ -82,7 +83,7 @@ func (m Message) Marshal() []byte {
 		Attributes: sdp.Attributes{{Name: "ipbcp", Value: fmt.Sprintf("%d %s", m.Version, m.Type)}},
 		Media: []sdp.Media{{
 			Kind: sdp.Audio, Proto: sdp.AVP, Port: m.Media.Addr.Port(), Ptime: m.Media.Ptime,
-			Formats: []sdp.Format{{Type: m.Media.PayloadType, Encoding: m.Media.Encoding, Rate: m.Media.ClockRate}},
+			Formats: []sdp.Format{{Type: m.Media.PayloadType, Encoding: m.Media.Encoding, Rate: m.Media.ClockRate, Params: m.Media.Params}},
 		}},
 	}
 	return s.Marshal()

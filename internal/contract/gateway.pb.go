@@ -555,6 +555,7 @@ type HostEvent struct {
 	//	*HostEvent_SdpOffer
 	//	*HostEvent_RequestOffer
 	//	*HostEvent_SdpAnswer
+	//	*HostEvent_Peer
 	Kind          isHostEvent_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -678,6 +679,15 @@ func (x *HostEvent) GetSdpAnswer() []byte {
 	return nil
 }
 
+func (x *HostEvent) GetPeer() string {
+	if x != nil {
+		if x, ok := x.Kind.(*HostEvent_Peer); ok {
+			return x.Peer
+		}
+	}
+	return ""
+}
+
 type isHostEvent_Kind interface {
 	isHostEvent_Kind()
 }
@@ -719,6 +729,11 @@ type HostEvent_SdpAnswer struct {
 	SdpAnswer []byte `protobuf:"bytes,9,opt,name=sdp_answer,json=sdpAnswer,proto3,oneof"`
 }
 
+type HostEvent_Peer struct {
+	// As in Setup, for the descriptions that follow.
+	Peer string `protobuf:"bytes,10,opt,name=peer,proto3,oneof"`
+}
+
 func (*HostEvent_Dial) isHostEvent_Kind() {}
 
 func (*HostEvent_Attach) isHostEvent_Kind() {}
@@ -736,6 +751,8 @@ func (*HostEvent_SdpOffer) isHostEvent_Kind() {}
 func (*HostEvent_RequestOffer) isHostEvent_Kind() {}
 
 func (*HostEvent_SdpAnswer) isHostEvent_Kind() {}
+
+func (*HostEvent_Peer) isHostEvent_Kind() {}
 
 type PluginEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -965,7 +982,9 @@ type Setup struct {
 	// As SIP's Max-Forwards. 0 is the default, 70.
 	Hops uint32 `protobuf:"varint,6,opt,name=hops,proto3" json:"hops,omitempty"`
 	// Set when the caller is a line that has one.
-	Account       *Account `protobuf:"bytes,7,opt,name=account,proto3" json:"account,omitempty"`
+	Account *Account `protobuf:"bytes,7,opt,name=account,proto3" json:"account,omitempty"`
+	// The IP address that the signalling comes from, for NAT latching.
+	Peer          string `protobuf:"bytes,8,opt,name=peer,proto3" json:"peer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1047,6 +1066,13 @@ func (x *Setup) GetAccount() *Account {
 		return x.Account
 	}
 	return nil
+}
+
+func (x *Setup) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
 }
 
 type Party struct {
@@ -1732,7 +1758,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04sent\x18\x02 \x01(\bR\x04sent\x12\x14\n" +
 	"\x05local\x18\x03 \x01(\tR\x05local\x12\x16\n" +
 	"\x06remote\x18\x04 \x01(\tR\x06remote\x12\x12\n" +
-	"\x04data\x18\x05 \x01(\fR\x04data\"\x88\x03\n" +
+	"\x04data\x18\x05 \x01(\fR\x04data\"\x9e\x03\n" +
 	"\tHostEvent\x12&\n" +
 	"\x04dial\x18\x01 \x01(\v2\x10.tandem.v1.SetupH\x00R\x04dial\x12\x18\n" +
 	"\x06attach\x18\x02 \x01(\tH\x00R\x06attach\x121\n" +
@@ -1743,7 +1769,9 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\tsdp_offer\x18\a \x01(\fH\x00R\bsdpOffer\x127\n" +
 	"\rrequest_offer\x18\b \x01(\v2\x10.tandem.v1.EmptyH\x00R\frequestOffer\x12\x1f\n" +
 	"\n" +
-	"sdp_answer\x18\t \x01(\fH\x00R\tsdpAnswerB\x06\n" +
+	"sdp_answer\x18\t \x01(\fH\x00R\tsdpAnswer\x12\x14\n" +
+	"\x04peer\x18\n" +
+	" \x01(\tH\x00R\x04peerB\x06\n" +
 	"\x04kind\"\xcb\x02\n" +
 	"\vPluginEvent\x12+\n" +
 	"\x06opened\x18\x01 \x01(\v2\x11.tandem.v1.OpenedH\x00R\x06opened\x121\n" +
@@ -1758,7 +1786,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04kind\"I\n" +
 	"\x06Opened\x12\x17\n" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
-	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xe6\x01\n" +
+	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xfa\x01\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -1769,7 +1797,8 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"alert_info\x18\x05 \x01(\tR\talertInfo\x12\x12\n" +
 	"\x04hops\x18\x06 \x01(\rR\x04hops\x12,\n" +
-	"\aaccount\x18\a \x01(\v2\x12.tandem.v1.AccountR\aaccount\"M\n" +
+	"\aaccount\x18\a \x01(\v2\x12.tandem.v1.AccountR\aaccount\x12\x12\n" +
+	"\x04peer\x18\b \x01(\tR\x04peer\"M\n" +
 	"\x05Party\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
@@ -1925,6 +1954,7 @@ func file_plugin_gateway_proto_init() {
 		(*HostEvent_SdpOffer)(nil),
 		(*HostEvent_RequestOffer)(nil),
 		(*HostEvent_SdpAnswer)(nil),
+		(*HostEvent_Peer)(nil),
 	}
 	file_plugin_gateway_proto_msgTypes[7].OneofWrappers = []any{
 		(*PluginEvent_Opened)(nil),

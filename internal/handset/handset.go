@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
@@ -52,6 +53,8 @@ type Handset struct {
 	path  Path
 	pitch float64
 	heard []int16
+
+	sent, received atomic.Uint64
 }
 
 // ListenUDP opens a real UDP socket.
@@ -92,6 +95,9 @@ func (h *Handset) Hears(hertz float64) bool {
 	defer h.mu.Unlock()
 	return len(h.heard) == window && IsTone(h.heard, hertz)
 }
+
+// Packets counts those sent and those heard.
+func (h *Handset) Packets() (sent, received uint64) { return h.sent.Load(), h.received.Load() }
 
 // IsTone reports whether 8 kHz samples are a clean, audible tone of that many hertz.
 func IsTone(samples []int16, hertz float64) bool {
@@ -143,6 +149,7 @@ func (h *Handset) talk() {
 		packet.SequenceNumber++
 		if data, err := packet.Marshal(); err == nil {
 			_, _ = h.conn.WriteTo(data, net.UDPAddrFromAddrPort(path.Remote)) // RTP may be lost
+			h.sent.Add(1)
 		}
 	}
 }
@@ -168,6 +175,7 @@ func (h *Handset) hear(packet *rtp.Packet, from netip.AddrPort) {
 	if !h.path.Receive || from != h.path.Remote || packet.PayloadType != h.path.PayloadType {
 		return
 	}
+	h.received.Add(1)
 	decode := g711.DecodeUlawFrame
 	if packet.PayloadType == PCMA {
 		decode = g711.DecodeAlawFrame

@@ -6,6 +6,7 @@ package rig
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -66,9 +67,8 @@ const baseSettings = `
 trunk = [
   {name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]},
   {name = "paris", transport = "tcp", connect = "127.0.0.1:2906", opc = 100, dpc = 201, cics = "1-1000", prefixes = ["33"], codecs = ["PCMA"]},
-  {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]},
+  {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]%s},
 ]
-media = {address = "127.0.0.1"}
 ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]}
 `
 
@@ -76,8 +76,14 @@ ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]}
 type Options struct {
 	// Settings are more sections for the settings file.
 	Settings string
+	// Media replaces the keys of [media], but for its address.
+	Media string
+	// RawTrunk is more keys for the trunk for +49, each after a comma.
+	RawTrunk string
 	// Lines replaces the default lines.csv.
 	Lines string
+	// Fax gives the MTAs T.38.
+	Fax bool
 	// SIP may change sipgohost's options.
 	SIP func(*sipgohost.Options)
 	// Next is the host's own handler.
@@ -99,6 +105,7 @@ type Rig struct {
 	engine  *media.Engine
 	logger  *slog.Logger
 	closers []func()
+	fax     bool
 
 	mu     sync.Mutex
 	log    bytes.Buffer
@@ -111,14 +118,14 @@ type Rig struct {
 func Run(t *testing.T, opts Options, body func(*Rig)) {
 	t.Helper()
 	// The relay's workers wait in the kernel, so they must be outside the bubble.
-	engine, err := media.NewEngine(media.Config{Addr: SIPAddr.Addr(), FirstPort: 10000, LastPort: 19999})
+	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: 10000, LastPort: 19999})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer engine.Close()
 	sip.SetDefaultLogger(slog.New(slog.DiscardHandler))
 	synctest.Test(t, func(t *testing.T) {
-		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine}
+		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine, fax: opts.Fax}
 		r.logger = slog.New(slog.NewTextHandler(r, nil))
 		defer r.close()
 		r.start(opts)
@@ -142,7 +149,7 @@ func (r *Rig) start(opts Options) {
 	if opts.Lines == "" {
 		opts.Lines = Lines
 	}
-	for name, content := range map[string]string{"tandem.toml": baseSettings + opts.Settings, "lines.csv": opts.Lines} {
+	for name, content := range map[string]string{"tandem.toml": fmt.Sprintf(baseSettings, opts.RawTrunk) + "[media]\naddress = \"127.0.0.1\"\n" + cmp.Or(opts.Media, `timeout = "0s"`) + "\n" + opts.Settings, "lines.csv": opts.Lines} {
 		if err := os.WriteFile(filepath.Join(filepath.Dir(path), name), []byte(content), 0o600); err != nil {
 			r.Fatal(err)
 		}
@@ -220,7 +227,7 @@ func (r *Rig) BreakPlugin() {
 
 // NewMTA starts an MTA with two lines.
 func (r *Rig) NewMTA(addr netip.AddrPort, domain string) *mta.MTA {
-	m := Must(mta.New(Must(r.Net.ListenPacket(addr)), mta.Config{Domain: domain, Lines: 2, CallAgent: AgentAddr, ListenRTP: r.Net.ListenPacket}))
+	m := Must(mta.New(Must(r.Net.ListenPacket(addr)), mta.Config{Domain: domain, Lines: 2, CallAgent: AgentAddr, Fax: r.fax, ListenRTP: r.Net.ListenPacket}))
 	r.closers = append(r.closers, m.Close)
 	return m
 }

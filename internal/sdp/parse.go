@@ -20,8 +20,8 @@ const (
 
 // staticFormats are the audio payload types that need no rtpmap (RFC 3551 6).
 var staticFormats = map[uint8]Format{
-	0: {0, "PCMU", 8000}, 3: {3, "GSM", 8000}, 4: {4, "G723", 8000}, 8: {8, "PCMA", 8000},
-	9: {9, "G722", 8000}, 13: {13, "CN", 8000}, 15: {15, "G728", 8000}, 18: {18, "G729", 8000},
+	0: {0, "PCMU", 8000, ""}, 3: {3, "GSM", 8000, ""}, 4: {4, "G723", 8000, ""}, 8: {8, "PCMA", 8000, ""},
+	9: {9, "G722", 8000, ""}, 13: {13, "CN", 8000, ""}, 15: {15, "G728", 8000, ""}, 18: {18, "G729", 8000, ""},
 }
 
 // Parse reads a description. If the text holds several, it reads the first.
@@ -144,11 +144,11 @@ func (m *Media) readAnnouncement(line string) error {
 		return fmt.Errorf("%q is not a port", f[1])
 	}
 	m.Kind, m.Port, m.Proto = strings.ToLower(f[0]), uint16(port), f[2]
-	if !strings.EqualFold(m.Proto, AVP) {
+	if !strings.Contains(strings.ToUpper(m.Proto), "RTP/") {
 		m.Opaque = f[3:]
 		return nil
 	}
-	m.Proto = AVP
+	m.Proto = strings.ToUpper(m.Proto)
 	for _, format := range f[3:] {
 		n, err := strconv.ParseUint(format, 10, 7)
 		if err != nil {
@@ -172,18 +172,29 @@ func (m *Media) readAttribute(a pion.Attribute) {
 		if ms, err := strconv.ParseUint(a.Value, 10, 16); err == nil {
 			m.Ptime = int(ms)
 		}
-	case "rtpmap":
-		f := strings.Fields(strings.ReplaceAll(a.Value, "/", " "))
-		if len(f) < 3 {
-			return
-		}
-		rate, _ := strconv.Atoi(f[2])
-		for i, format := range m.Formats {
-			if strconv.Itoa(int(format.Type)) == f[0] {
-				m.Formats[i] = Format{format.Type, f[1], rate}
+	case "rtpmap", "fmtp":
+		payloadType, rest, _ := strings.Cut(a.Value, " ")
+		for i := range m.Formats {
+			if strconv.Itoa(int(m.Formats[i].Type)) == payloadType {
+				m.Formats[i].read(name, strings.TrimSpace(rest))
 			}
 		}
 	default:
 		m.Attributes = append(m.Attributes, Attribute{a.Key, a.Value})
+	}
+}
+
+func (f *Format) read(attribute, value string) {
+	if attribute == "fmtp" {
+		f.Params = value
+		return
+	}
+	if parts := strings.Fields(strings.ReplaceAll(value, "/", " ")); len(parts) >= 2 {
+		f.Encoding = parts[0]
+		f.Rate, _ = strconv.Atoi(parts[1])
+		if len(parts) > 2 && parts[2] != "1" && !strings.EqualFold(f.Encoding, "opus") {
+			f.Encoding += "/" + parts[2] // with several channels it is another codec
+			f.Rate = 0
+		}
 	}
 }

@@ -11,10 +11,14 @@ import (
 	pion "github.com/pion/sdp/v3"
 )
 
-// The media type and transport of plain RTP audio.
+// Media types, transports, and the format of fax.
 const (
 	Audio = "audio"
 	AVP   = "RTP/AVP"
+	SAVP  = "RTP/SAVP"
+	Image = "image"
+	UDPTL = "udptl"
+	T38   = "t38"
 )
 
 // A Session is a session description.
@@ -30,11 +34,10 @@ type Media struct {
 	Kind, Proto string
 	Addr        netip.Addr // not valid when c= is absent or holds no IP address
 	Port        uint16
-	Formats     []Format // of an RTP/AVP stream
+	Formats     []Format // of an RTP stream
 	Opaque      []string // the format list of any other stream
 	Ptime       int      // milliseconds; 0 when not given
 	Direction   Direction
-	Bandwidth   uint64     // b=AS, in kbit/s; written, never read
 	Attributes  Attributes // those with no field above
 }
 
@@ -43,6 +46,7 @@ type Format struct {
 	Type     uint8
 	Encoding string // "" when neither RFC 3551 nor an rtpmap names it
 	Rate     int
+	Params   string // its fmtp
 }
 
 // A Direction says which ways audio flows, as the description's author sees it (RFC 3264 5.1).
@@ -88,6 +92,11 @@ func (as Attributes) Get(name string) (string, bool) {
 // IsAudio reports whether m is a plain RTP audio stream that has not been declined.
 func (m Media) IsAudio() bool { return m.Kind == Audio && m.Proto == AVP && m.Port != 0 }
 
+// IsFax reports whether m is a T.38 stream that has not been declined.
+func (m Media) IsFax() bool {
+	return m.Kind == Image && strings.EqualFold(m.Proto, UDPTL) && m.Port != 0 && len(m.Opaque) > 0 && strings.EqualFold(m.Opaque[0], T38)
+}
+
 // AddrPort returns where m's author receives. It is not valid if that is
 // nowhere: 0.0.0.0 is the old way to hold (RFC 3264 8.4), and we send to no group.
 func (m Media) AddrPort() netip.AddrPort {
@@ -99,7 +108,11 @@ func (m Media) AddrPort() netip.AddrPort {
 
 // Declined returns the answer that refuses m (RFC 3264 6).
 func (m Media) Declined() Media {
-	return Media{Kind: m.Kind, Proto: m.Proto, Opaque: m.formatList()}
+	declined := Media{Kind: m.Kind, Proto: m.Proto, Opaque: m.formatList()}
+	if mid, ok := m.Attributes.Get("mid"); ok { // RFC 5888 9.1
+		declined.Attributes = Attributes{{"mid", mid}}
+	}
+	return declined
 }
 
 func (m Media) formatList() []string {
@@ -141,12 +154,13 @@ func (m Media) toPion() *pion.MediaDescription {
 	out := &pion.MediaDescription{MediaName: pion.MediaName{
 		Media: m.Kind, Port: pion.RangedPort{Value: int(m.Port)}, Protos: []string{m.Proto}, Formats: m.formatList(),
 	}}
-	if m.Bandwidth > 0 {
-		out.Bandwidth = []pion.Bandwidth{{Type: "AS", Bandwidth: m.Bandwidth}}
-	}
 	for _, f := range m.Formats {
-		if f.Encoding != "" && f != staticFormats[f.Type] {
-			out.WithValueAttribute("rtpmap", fmt.Sprintf("%d %s/%d", f.Type, f.Encoding, f.Rate))
+		if static := staticFormats[f.Type]; f.Encoding != "" && (f.Encoding != static.Encoding || f.Rate != static.Rate) {
+			channels := map[string]string{"opus": "/2"}[f.Encoding] // RFC 7587 7, whatever is sent
+			out.WithValueAttribute("rtpmap", fmt.Sprintf("%d %s/%d%s", f.Type, f.Encoding, f.Rate, channels))
+		}
+		if f.Params != "" {
+			out.WithValueAttribute("fmtp", fmt.Sprintf("%d %s", f.Type, f.Params))
 		}
 	}
 	if m.Ptime > 0 {

@@ -10,7 +10,7 @@ import (
 func TestParseIsTolerant(t *testing.T) {
 	want := []Media{{
 		Kind: Audio, Proto: AVP, Addr: netip.MustParseAddr("192.0.2.1"), Port: 4000, Ptime: 20, Direction: SendOnly,
-		Formats: []Format{{8, "PCMA", 8000}, {101, "telephone-event", 8000}},
+		Formats: []Format{{8, "PCMA", 8000, ""}, {101, "telephone-event", 8000, ""}},
 	}}
 	const strict = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n" +
 		"m=audio 4000 RTP/AVP 8 101\r\na=rtpmap:101 telephone-event/8000\r\na=ptime:20\r\na=sendonly\r\n"

@@ -19,7 +19,6 @@ import (
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
 
@@ -52,6 +51,9 @@ func Load(path string) (*Settings, error) {
 			t.finish()
 		}
 	}
+	tones := cmp.Or(root.section("tones"), &table{doc: root.doc}) // it has defaults
+	s.readTones(tones)
+	tones.finish()
 	if !root.has("media") {
 		root.fault("media", `every call needs the relay; add a [media] section with, for example, address = "192.0.2.1"`)
 	}
@@ -114,7 +116,7 @@ func (s *Settings) readSIP(t *table) {
 		Trusted:        list(t, "trusted", `["192.0.2.0/24"]`, network),
 		User:           optional(t, "user", `"gateway1"`, "", text),
 		Password:       optional(t, "password", `"a long secret"`, "", text),
-		Refer:          optional(t, "refer", "false", true, func(on bool) (bool, error) { return on, nil }),
+		Refer:          optional(t, "refer", "false", true, flag),
 		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
 		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
 	}
@@ -163,42 +165,11 @@ func (s *Settings) readDialPlan(t *table) {
 	}
 }
 
-func (s *Settings) readMedia(t *table) {
-	ports := optional(t, "ports", `"20000-29999"`, [2]uint64{20000, 29999}, func(s string) ([2]uint64, error) {
-		ports, err := span(1024, math.MaxUint16)(s)
-		if err == nil && ports[1] < ports[0]+ports[0]%2+3 {
-			err = errors.New("one call needs four ports, starting at an even one")
-		}
-		return ports, err
-	})
-	s.Media = Media{
-		Engine: media.Config{Addr: required(t, "address", `"192.0.2.1"`, ownAddress), FirstPort: uint16(ports[0]), LastPort: uint16(ports[1])},
-		Codecs: readCodecs(t, []media.Codec{media.PCMU, media.PCMA}),
-	}
-	optional(t, "offload", `"off"`, "", oneOf("auto", "off"))
-}
-
-func readCodecs(t *table, fallback []media.Codec) (codecs []media.Codec) {
-	const example = `["PCMU", "PCMA"]`
-	faults := len(t.doc.faults)
-	for _, c := range list(t, "codecs", example, oneOf(media.PCMU, media.PCMA)) {
-		if !slices.Contains(codecs, c) {
-			codecs = append(codecs, c)
-		}
-	}
-	if !t.has("codecs") {
-		return fallback
-	}
-	if len(codecs) == 0 && len(t.doc.faults) == faults {
-		t.fault("codecs", "codecs is empty; write, for example, codecs = "+example)
-	}
-	return codecs
-}
-
 func (s *Settings) readNCS(t *table) (linesFile string) {
 	s.NCS = &NCS{
-		Listen: required(t, "listen", `"192.0.2.1:2727"`, listenAddress),
-		Allow:  list(t, "allow", `["10.0.0.0/8"]`, network),
+		Listen:     required(t, "listen", `"192.0.2.1:2727"`, listenAddress),
+		Allow:      list(t, "allow", `["10.0.0.0/8"]`, network),
+		Interfaces: s.readInterfaces(t, "media", "media_advertise"),
 	}
 	return required(t, "lines", `"lines.csv"`, t.existingFile)
 }
@@ -218,16 +189,18 @@ func (s *Settings) readTrunk(t *table) {
 	faults := len(t.doc.faults)
 	cics := required(t, "cics", `"1-1000"`, span(0, math.MaxUint32))
 	trunk := Trunk{
-		Name:     required(t, "name", `"exchange"`, text),
-		Connect:  optional(t, "connect", `"192.0.2.3:2905"`, "", hostAndPort),
-		Listen:   optional(t, "listen", `"192.0.2.1:2905"`, netip.AddrPort{}, listenAddress),
-		Allow:    list(t, "allow", `["192.0.2.3"]`, network),
-		OPC:      m3ua.PointCode(required(t, "opc", "100", between(0, maxPointCode))),
-		DPC:      m3ua.PointCode(required(t, "dpc", "200", between(0, maxPointCode))),
-		FirstCIC: bicc.CIC(cics[0]),
-		LastCIC:  bicc.CIC(cics[1]),
-		Codecs:   readCodecs(t, s.Media.Codecs),
-		ViaHost:  optional(t, "route", `"host"`, "", oneOf("host")) == "host",
+		Name:         required(t, "name", `"exchange"`, text),
+		Connect:      optional(t, "connect", `"192.0.2.3:2905"`, "", hostAndPort),
+		Listen:       optional(t, "listen", `"192.0.2.1:2905"`, netip.AddrPort{}, listenAddress),
+		Allow:        list(t, "allow", `["192.0.2.3"]`, network),
+		OPC:          m3ua.PointCode(required(t, "opc", "100", between(0, maxPointCode))),
+		DPC:          m3ua.PointCode(required(t, "dpc", "200", between(0, maxPointCode))),
+		FirstCIC:     bicc.CIC(cics[0]),
+		LastCIC:      bicc.CIC(cics[1]),
+		Codecs:       readCodecs(t, s.Media.Codecs),
+		Interfaces:   s.readInterfaces(t, "media", "media_advertise"),
+		SignalDigits: readDigits(t),
+		ViaHost:      optional(t, "route", `"host"`, "", oneOf("host")) == "host",
 		Prefixes: list(t, "prefixes", `["44"]`, func(text string) (dialplan.Key, error) {
 			if text == "" {
 				return "", nil

@@ -21,6 +21,7 @@ type Settings struct {
 	DialPlan dialplan.Plan
 	DigitMap string
 	Media    Media
+	Tones    Tones
 	NCS      *NCS
 	Trunks   []Trunk
 	Admin    *Admin
@@ -49,17 +50,12 @@ type SIP struct {
 	SessionExpires, Drain       time.Duration
 }
 
-// Media is the [media] section.
-type Media struct {
-	Engine media.Config
-	Codecs []media.Codec
-}
-
 // NCS is the [ncs] section, with the lines that it names.
 type NCS struct {
-	Listen netip.AddrPort
-	Allow  []netip.Prefix
-	Lines  []Line
+	Listen     netip.AddrPort
+	Allow      []netip.Prefix
+	Lines      []Line
+	Interfaces []Interface
 }
 
 // A Line is one row of lines.csv.
@@ -89,15 +85,16 @@ type Account struct {
 
 // A Trunk is one [[trunk]] section. Exactly one of Connect and Listen is set.
 type Trunk struct {
-	Name              string
-	Connect           string
-	Listen            netip.AddrPort
-	Allow             []netip.Prefix
-	OPC, DPC          m3ua.PointCode
-	FirstCIC, LastCIC bicc.CIC
-	Prefixes          []dialplan.Key
-	Codecs            []media.Codec
-	ViaHost           bool
+	Name                  string
+	Connect               string
+	Listen                netip.AddrPort
+	Allow                 []netip.Prefix
+	OPC, DPC              m3ua.PointCode
+	FirstCIC, LastCIC     bicc.CIC
+	Prefixes              []dialplan.Key
+	Codecs                []media.Codec
+	Interfaces            []Interface
+	SignalDigits, ViaHost bool
 }
 
 // Admin is the [admin] section.

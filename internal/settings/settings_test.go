@@ -80,7 +80,7 @@ func TestWholeFile(t *testing.T) {
 	}
 	trunks := []Trunk{{
 		Name: "exchange", Connect: "127.0.0.1:2905", OPC: 100, DPC: 200, FirstCIC: 1, LastCIC: 1000,
-		Prefixes: []dialplan.Key{"44"}, Codecs: []media.Codec{media.PCMU, media.PCMA},
+		Prefixes: []dialplan.Key{"44"}, Codecs: []media.Codec{media.PCMU, media.PCMA}, Interfaces: []Interface{{Addr: netip.MustParseAddr("127.0.0.1")}},
 	}}
 	if !reflect.DeepEqual(s.NCS.Lines, lines) || !reflect.DeepEqual(s.Trunks, trunks) {
 		t.Errorf("read %+v and %+v", s.NCS.Lines, s.Trunks)
@@ -100,7 +100,10 @@ func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
 		{`0/8"]`, `0/33"]`, oneLine, `tandem.toml:6: allow: "127.0.0.0/33" is not an IP address or a network`},
 		{`address = "127.0.0.1"`, ``, oneLine, `tandem.toml:8: address is missing; add, for example, address = "`},
 		{`20000-29999`, `20001-20004`, oneLine, `tandem.toml:10: ports: one call needs four ports`},
-		{`"PCMA"`, `"G711"`, oneLine, `tandem.toml:11: codecs: "G711" is not supported`},
+		{`"PCMA"`, `"G711"`, oneLine, `tandem.toml:11: codecs: "G711" is not a codec that tandem knows`},
+		{`offload = "off"`, `advertise = "2001:db8::1"`, oneLine, `tandem.toml:12: 2001:db8::1 stands for no address of its family`},
+		{`[biwf]`, "[tones]\nbusy = \"425/\"\n[biwf]", oneLine, `tandem.toml:30: busy: "425/" is not a tone`},
+		{`[biwf]`, "[tones.announcements]\n1 = \"lines.csv\"\n[biwf]", oneLine, `tandem.toml:30: 1: it is not a WAV file`},
 		{`"lines.csv"`, `"line.csv"`, oneLine, `tandem.toml:16: lines: stat `},
 		{`[[trunk]]`, `[trunk]`, oneLine, `tandem.toml:18: trunk can repeat; write [[trunk]]`},
 		{`transport = "tcp"`, ``, oneLine, `tandem.toml:18: the default transport, SCTP, is not supported; add transport = "tcp"`},

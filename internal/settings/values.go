@@ -137,3 +137,5 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 		return "", fmt.Errorf("%q is not supported, only %q", s, choices)
 	}
 }
+
+func flag(on bool) (bool, error) { return on, nil }

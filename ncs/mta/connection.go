@@ -28,6 +28,7 @@ type connectionParams struct {
 	mode   ncs.Mode
 	remote *sdp.Media
 	codecs []media.Codec
+	fax    bool
 }
 
 // execute runs a command, apart from any request in it.
@@ -72,7 +73,7 @@ func (l *Line) create(c *ncs.Command) ncs.Response {
 	conn := &connection{id: fmt.Sprintf("%X", l.mta.lastConnection), callID: callID, audio: handset.New(socket)}
 	conn.audio.Say(l.pitch)
 	l.connections = append(l.connections, conn)
-	r := conn.set(params)
+	r := conn.set(params, l.mta.cfg.Fax)
 	r.Params.Add(ncs.ConnectionID, conn.id)
 	return r
 }
@@ -86,21 +87,24 @@ func (l *Line) modify(c *ncs.Command) ncs.Response {
 	if code != ncs.CodeOK {
 		return ncs.Response{Code: code}
 	}
-	return conn.set(params)
+	return conn.set(params, l.mta.cfg.Fax)
 }
 
 func (l *Line) delete(c *ncs.Command) ncs.Response {
 	callID := c.Params.Get(ncs.CallID)
 	doomed := func(conn *connection) bool { return callID == "" || strings.EqualFold(conn.callID, callID) } // 6.3.7
+	r := ncs.Response{Code: ncs.CodeDeleted}
 	if _, single := c.Params.Lookup(ncs.ConnectionID); single {
 		named, code := l.find(c)
 		if code != ncs.CodeOK {
 			return ncs.Response{Code: code}
 		}
 		doomed = func(conn *connection) bool { return conn == named }
+		sent, received := named.audio.Packets()
+		r.Params.Add(ncs.ConnectionParameters, fmt.Sprintf("PS=%d, PR=%d", sent, received))
 	}
 	l.deleteConnections(doomed)
-	return ncs.Response{Code: ncs.CodeDeleted}
+	return r
 }
 
 func (l *Line) deleteConnections(doomed func(*connection) bool) {
@@ -128,6 +132,9 @@ func (l *Line) find(c *ncs.Command) (*connection, ncs.Code) {
 // negotiate returns p as the command would leave it. The choice of codecs
 // remembers nothing of earlier commands (6.7).
 func (l *Line) negotiate(c *ncs.Command, p connectionParams) (connectionParams, ncs.Code) {
+	if p.fax = l.mta.cfg.Fax && strings.Contains(c.Params.Get(ncs.LocalConnectionOptions), "a:image/t38"); p.fax && p.codecs != nil {
+		return p, ncs.CodeOK
+	}
 	codecs, renegotiate := slices.Clone(l.mta.cfg.Codecs), p.codecs == nil
 	for option := range strings.SplitSeq(c.Params.Get(ncs.LocalConnectionOptions), ",") {
 		if list, ok := strings.CutPrefix(strings.TrimSpace(option), "a:"); ok {
@@ -169,9 +176,9 @@ func (l *Line) negotiate(c *ncs.Command, p connectionParams) (connectionParams, 
 func (p connectionParams) sends() bool { return p.mode == ncs.SendRecv || p.mode == ncs.SendOnly }
 
 // set applies p and returns the response, with the LocalConnectionDescriptor.
-func (c *connection) set(p connectionParams) ncs.Response {
+func (c *connection) set(p connectionParams, hasFax bool) ncs.Response {
 	c.params = p
-	path := handset.Path{PayloadType: payloadTypes[p.codecs[0]], Send: p.sends(), Receive: p.mode == ncs.SendRecv || p.mode == ncs.RecvOnly}
+	path := handset.Path{PayloadType: payloadTypes[p.codecs[0]], Send: p.sends() && !p.fax, Receive: p.mode == ncs.SendRecv || p.mode == ncs.RecvOnly}
 	if p.remote != nil {
 		path.Remote = p.remote.AddrPort()
 	}
@@ -183,5 +190,11 @@ func (c *connection) set(p connectionParams) ncs.Response {
 		m.Formats = append(m.Formats, sdp.Format{Type: payloadTypes[codec], Encoding: string(codec), Rate: 8000})
 	}
 	m.Attributes = sdp.Attributes{{Name: "mptime", Value: strings.TrimSpace(strings.Repeat("20 ", len(p.codecs)))}}
+	switch {
+	case p.fax:
+		m = sdp.Media{Kind: sdp.Image, Proto: sdp.UDPTL, Port: local.Port(), Opaque: []string{sdp.T38}, Attributes: sdp.Attributes{{Name: "T38MaxBitRate", Value: "9600"}}}
+	case hasFax:
+		m.Attributes = append(m.Attributes, sdp.Attribute{Name: "sqn", Value: "0"}, sdp.Attribute{Name: "cdsc", Value: "1 image udptl t38"})
+	}
 	return ncs.Response{Code: ncs.CodeOK, SDP: (&sdp.Session{Addr: local.Addr(), Media: []sdp.Media{m}}).Marshal()}
 }

@@ -29,6 +29,8 @@ type Config struct {
 	CallAgent netip.AddrPort
 	// Codecs are those that it supports. The default is both laws of G.711.
 	Codecs []media.Codec
+	// Fax makes it declare T.38 and agree to it. It sends no pages.
+	Fax bool
 	// ListenRTP opens a connection's socket. The default opens a UDP one.
 	ListenRTP func(netip.AddrPort) (net.PacketConn, error)
 }

@@ -49,7 +49,7 @@ func TestReinviteFromThePeer(t *testing.T) {
 		reinvite(strings.ReplaceAll(rig.SDP("8"), "127.0.0.2", "0.0.0.0"))
 		rig.Equal(r, "held in the old way", held, true)
 
-		d.Ask("INVITE", "200", "").Has(" RTP/AVP 8 0\r\n")
+		d.Ask("INVITE", "200", "").Has(" RTP/AVP 8 0 101\r\n")
 		d.Ask("UPDATE", "491", rig.SDP("0")) // our offer is still open
 		d.Send("ACK", rig.SDP("0"))
 		rig.Equal(r, "held", held, false)

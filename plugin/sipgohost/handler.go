@@ -146,7 +146,7 @@ func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
 		return setup, false
 	}
 	setup = plugin.Setup{
-		From: callerOf(r, h.trusts(r.source())), To: number, Diversions: diversionsOf(r), AlertInfo: strings.Join(values(r, "Alert-Info"), ", "),
+		From: callerOf(r, h.trusts(r.source())), To: number, Peer: r.source(), Diversions: diversionsOf(r), AlertInfo: strings.Join(values(r, "Alert-Info"), ", "),
 	}
 	setup.SDP, _ = sdpOf(r)
 	if hops != nil {

@@ -135,7 +135,7 @@ func (l *leg) carriesAudio() bool { return !l.s.ended && (l.s.current == l || l.
 
 // takeAudio points the call's audio at a leg that has answered. Another fork may have had it since.
 func (l *leg) takeAudio() error {
-	if !l.reoffered {
+	if l.s.hearFrom(l.flow.addr); !l.reoffered {
 		return l.s.agree(l.remoteSDP)
 	}
 	_, err := ask(func(ctx context.Context) ([]byte, error) { return l.s.call.Offer(ctx, l.remoteSDP) })
@@ -144,6 +144,7 @@ func (l *leg) takeAudio() error {
 
 // negotiate returns the answer to the offer in a request, or else refuses the request and leaves the call as it was.
 func (l *leg) negotiate(r *request, offer []byte) (sdp []byte, ok bool) {
+	l.s.hearFrom(r.source())
 	sdp, err := ask(func(ctx context.Context) ([]byte, error) {
 		if offer == nil {
 			return l.s.call.RequestOffer(ctx)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -28,6 +29,7 @@ type session struct {
 	client
 	call        *plugin.Call
 	self        plugin.Party // the gateway's party
+	peer        netip.Addr
 	credentials Credentials
 
 	legs     []*leg
@@ -121,6 +123,14 @@ func (s *session) tell(f func(context.Context) error) error {
 		s.log.Warn("the peer's answer is unusable", "error", err)
 	}
 	return err
+}
+
+// hearFrom names the source of the next description.
+func (s *session) hearFrom(peer netip.Addr) {
+	if s.peer != peer {
+		s.peer = peer
+		_ = s.tell(func(ctx context.Context) error { return s.call.SetPeer(ctx, peer) })
+	}
 }
 
 func (s *session) agree(answer []byte) error {

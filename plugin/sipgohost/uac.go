@@ -202,6 +202,7 @@ func (a *attempt) receiveProvisional(req *sip.Request, res *sip.Response) {
 	for _, fork := range a.forks {
 		p.EarlyMedia = p.EarlyMedia || fork.earlyMedia && !fork.closed
 	}
+	a.s.hearFrom(l.flow.addr)
 	a.progress(p)
 }
 

@@ -110,7 +110,7 @@ func TestPRACKAndEarlyUpdate(t *testing.T) {
 		d.Ask("UPDATE", "200", rig.SDP("8 0")).Has(" RTP/AVP 0\r\n")
 		d.Respond(200, "")
 		d.Want("ACK").Has("CSeq: 1 ACK")
-		d.Ask("INVITE", "200", "").Has(" RTP/AVP 0 8\r\n") // the codec in use comes first
+		d.Ask("INVITE", "200", "").Has(" RTP/AVP 0 8 101\r\n") // the codec in use comes first
 		d.Send("ACK", rig.SDP("0"))
 		r.MTA.Line(1).HangUp()
 		d.OK("BYE").Has("CSeq: 3 BYE", "cause=16")

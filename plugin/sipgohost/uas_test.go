@@ -97,7 +97,7 @@ func TestInviteWithoutAnOffer(t *testing.T) {
 		run(t, func(r *rig.Rig) {
 			d := r.Proxy.Call(rig.Line1, "")
 			r.MTA.Line(1).Lift()
-			d.Want("200").Has(" RTP/AVP 0 8\r\n")
+			d.Want("200").Has(" RTP/AVP 0 8 101\r\n")
 			if d.Send("ACK", answer); cause != "" {
 				d.OK("BYE").Has(cause)
 				return
@@ -153,7 +153,7 @@ func TestReliableProvisionalResponses(t *testing.T) {
 	t.Run("hold the 200 back", func(t *testing.T) {
 		run(t, func(r *rig.Rig) {
 			d := r.Proxy.Call(rig.Line1, "", "Require: 100rel")
-			ringing := d.Want("180").Has("Require: 100rel", " RTP/AVP 0 8\r\n")
+			ringing := d.Want("180").Has("Require: 100rel", " RTP/AVP 0 8 101\r\n")
 			r.MTA.Line(1).Lift()
 			r.Proxy.Never("200", 2*time.Second)
 			d.Ask("PRACK", "481", "", "RAck: 1 1 INVITE")

@@ -1,11 +1,12 @@
 // Package anchor is the one interface through which legs use media. A media
-// gateway may be on another machine, so nothing here returns a result: every
-// operation completes later, on the loop, and any failure fails its context.
+// gateway may be on another machine, so every operation completes later, on the
+// loop, and any failure fails its context.
 package anchor
 
 import (
 	"net/netip"
 
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -17,23 +18,39 @@ type Gateway interface {
 
 // A Context holds the terminations of one call.
 type Context interface {
-	AddRTP(added func(RTP))
-	AddBearer(cfg BearerConfig, added func(Bearer))
-	// Close frees every termination. No callback runs afterwards.
+	// NewPlace makes room for one leg. signal gets each key from that leg's peer
+	// which the other leg has to pass on by signalling.
+	NewPlace(signal func(media.Digit)) Place
+}
+
+// A Place is one leg's termination, once it has added one.
+type Place interface {
+	AddRTP(at settings.Interface, added func(RTP))
+	AddBearer(at settings.Interface, cfg BearerConfig, added func(Bearer))
+	// Play sends the leg's peer a sound in place of the call's audio. nil stops it.
+	Play(sound *media.Sound, repeat bool)
+	// Press passes on a key that the leg's peer has signalled.
+	Press(media.Digit)
+	// Measure reports how the audio has fared. It may be called after Close too.
+	Measure(report func(media.Quality))
+	// Close frees the termination. No other callback runs afterwards.
 	Close()
 }
 
 // An RTP is a termination whose leg negotiates for it, in SDP.
 type RTP interface {
+	// Local is the address to give the peer.
 	Local() netip.AddrPort
 	Configure(media.Stream)
+	// AnswerWebRTC returns at once, since WebRTC always ends in this process.
+	AnswerWebRTC(remote media.WebRTC, formats []media.Format) (media.WebRTC, error)
 }
 
 // A Bearer is a termination that negotiates for itself, in IPBCP (Q.1970 5).
 // Its leg only carries the BCTP PDUs.
 type Bearer interface {
 	// Request starts the set-up from this end.
-	Request(media.Codec)
+	Request(media.Format)
 	// Deliver takes a PDU from the peer.
 	Deliver(pdu []byte)
 }
@@ -41,9 +58,10 @@ type Bearer interface {
 // BearerConfig connects a [Bearer] to its leg.
 type BearerConfig struct {
 	// Codecs are those that the peer may ask for.
-	Codecs []media.Codec
+	Codecs       []media.Codec
+	SignalDigits bool
 	// Tunnel sends a PDU to the peer.
 	Tunnel      func(pdu []byte)
-	Established func(media.Codec)
+	Established func(media.Format)
 	Failed      func(plugin.Cause, error)
 }

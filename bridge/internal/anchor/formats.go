@@ -1,11 +1,7 @@
 package anchor
 
 import (
-	"errors"
-	"fmt"
-	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/media"
@@ -14,121 +10,70 @@ import (
 // Ptime is the packet time, in milliseconds, that every leg asks for.
 const Ptime = 20
 
-var ownFormats = map[media.Codec]sdp.Format{
-	media.PCMU: {Type: 0, Encoding: "PCMU", Rate: 8000},
-	media.PCMA: {Type: 8, Encoding: "PCMA", Rate: 8000},
+// Has reports whether one of the formats is of that codec.
+func Has(formats []media.Format, c media.Codec) bool {
+	return slices.ContainsFunc(formats, func(f media.Format) bool { return f.Codec == c })
 }
 
-// Prefer returns the allowed codecs, led by those of them that the other leg
-// has, in its order. A codec that both legs share is never converted.
-func Prefer(allowed []media.Codec, theirs ...media.Codec) []media.Codec {
-	var codecs []media.Codec
-	for _, c := range slices.Concat(theirs, allowed) {
-		if slices.Contains(allowed, c) && !slices.Contains(codecs, c) {
-			codecs = append(codecs, c)
+// Meets reports whether audio can pass between a codec and the other leg. Any can, until that leg has spoken.
+func Meets(c media.Codec, theirs []media.Format) bool {
+	return theirs == nil || slices.ContainsFunc(theirs, func(f media.Format) bool { return f.Codec.Meets(c) })
+}
+
+// Offer returns the voice formats that a leg can offer: the other leg's own, with
+// their parameters, so that nothing is converted, and then those that convert to them.
+func Offer(allowed []media.Codec, theirs ...media.Format) (formats []media.Format) {
+	add := func(c media.Codec, params string) {
+		if c.IsVoice() && slices.Contains(allowed, c) && !Has(formats, c) && Meets(c, theirs) {
+			f := c.Format()
+			f.Params = params
+			formats = append(formats, f)
 		}
 	}
-	return codecs
-}
-
-// Formats gives codecs the payload types that we offer them under.
-func Formats(codecs ...media.Codec) []media.Format {
-	formats := make([]media.Format, len(codecs))
-	for i, c := range codecs {
-		formats[i] = media.Format{Codec: c, PayloadType: ownFormats[c].Type}
+	for _, f := range theirs {
+		add(f.Codec, f.Params)
+	}
+	for _, c := range allowed {
+		add(c, "")
 	}
 	return formats
+}
+
+// Choose returns the first of the other leg's codecs that is in formats, or else
+// the first of formats that converts to one. It reports false if there is neither.
+func Choose(formats []media.Format, theirs ...media.Format) (media.Format, bool) {
+	for _, wanted := range theirs {
+		if i := slices.IndexFunc(formats, func(f media.Format) bool { return f.Codec == wanted.Codec }); i >= 0 {
+			return formats[i], true
+		}
+	}
+	if i := slices.IndexFunc(formats, func(f media.Format) bool { return Meets(f.Codec, theirs) }); i >= 0 {
+		return formats[i], true
+	}
+	return media.Format{}, false
 }
 
 // Describe returns the m= section of a termination.
 func Describe(t RTP, formats []media.Format) sdp.Media {
 	m := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: t.Local().Port(), Ptime: Ptime}
 	for _, f := range formats {
-		described := ownFormats[f.Codec]
-		described.Type = f.PayloadType
-		m.Formats = append(m.Formats, described)
+		m.Formats = append(m.Formats, sdp.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
+		if f.Codec == media.ILBC && f.Param("mode") != "20" { // RFC 3952 5: its frames are 30 ms
+			m.Ptime = 0
+		}
 	}
 	return m
 }
 
-func codecOf(encoding string, rate int, allowed []media.Codec) (media.Codec, bool) {
-	c := media.Codec(strings.ToUpper(encoding))
-	return c, slices.Contains(allowed, c) && ownFormats[c].Rate == rate
+// DescribeFax returns it for T.38.
+func DescribeFax(t RTP, params sdp.Attributes) sdp.Media {
+	return sdp.Media{Kind: sdp.Image, Proto: sdp.UDPTL, Port: t.Local().Port(), Opaque: []string{sdp.T38}, Attributes: params}
 }
 
-// signallingPorts are NCS's and SIP's.
-var signallingPorts = []uint16{2427, 2727, 5060, 5061}
-
-// maySend keeps a peer from aiming bytes of its own choosing, from our address,
-// at a service on this machine or at someone else's MTA.
-func maySend(t RTP, to netip.AddrPort) bool {
-	local := t.Local().Addr()
-	return to.IsValid() && to.Addr().Is4() == local.Is4() && (local.IsLoopback() || !to.Addr().IsLoopback()) && !slices.Contains(signallingPorts, to.Port())
-}
-
-// A Remote is a peer's session description, and the stream in it that we can carry.
-type Remote struct {
-	sdp.Media
-	// Streams are all of its streams, and Index is the place of this one.
-	Streams []sdp.Media
-	Index   int
-	// Usable are the formats of the allowed codecs, in the peer's order. There is at least one.
-	Usable []media.Format
-}
-
-// ReadRemote finds the first audio stream that t can reach and that has an allowed codec.
-func ReadRemote(text []byte, t RTP, allowed []media.Codec) (Remote, error) {
-	s, err := sdp.Parse(text)
-	if err != nil {
-		return Remote{}, err
-	}
-	err = errors.New("there is no RTP/AVP audio stream")
-	for i, m := range s.Media {
-		if !m.IsAudio() {
-			continue
-		}
-		r := Remote{Media: m, Streams: s.Media, Index: i}
-		for _, f := range m.Formats {
-			if c, ok := codecOf(f.Encoding, f.Rate, allowed); ok {
-				r.Usable = append(r.Usable, media.Format{Codec: c, PayloadType: f.Type})
-			}
-		}
-		switch {
-		case len(r.Usable) == 0:
-			err = fmt.Errorf("the audio has none of the codecs %v", allowed)
-		case !m.Addr.IsUnspecified() && !maySend(t, m.AddrPort()):
-			err = fmt.Errorf("the audio is at no address that %s may send to", t.Local().Addr())
-		default:
-			return r, nil
-		}
-	}
-	return Remote{}, err
-}
-
-// Codecs lists the usable codecs.
-func (r Remote) Codecs() []media.Codec {
-	codecs := make([]media.Codec, len(r.Usable))
-	for i, f := range r.Usable {
-		codecs[i] = f.Codec
-	}
-	return codecs
-}
-
-// Choose returns the usable format of the first wanted codec that has one, or else the peer's favourite.
-func (r Remote) Choose(wanted ...media.Codec) media.Format {
-	codecs := r.Codecs()
-	return r.Usable[slices.Index(codecs, Prefer(codecs, wanted...)[0])]
-}
-
-// Stream returns the configuration that sends the peer one format, and takes
-// any that it described or that is in offered.
-func (r Remote) Stream(send media.Format, offered []media.Format) media.Stream {
-	s := media.Stream{Remote: r.AddrPort()}
-	if r.Direction.Receives() {
-		s.Send = []media.Format{send}
-	}
-	if r.Direction.Sends() {
-		s.Receive = slices.Concat(offered, r.Usable)
-	}
-	return s
+// formatOf reports false for a format that we do not know or cannot carry.
+func formatOf(f sdp.Format) (media.Format, bool) {
+	c, known := media.ParseCodec(f.Encoding)
+	format := media.Format{Codec: c, PayloadType: f.Type, ClockRate: f.Rate, Params: f.Params}
+	rightRate := f.Rate == c.Format().ClockRate || !c.IsVoice() && f.Rate > 0
+	return format, known && rightRate && format.IsSupported()
 }

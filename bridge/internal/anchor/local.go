@@ -1,11 +1,16 @@
 package anchor
 
 import (
+	"cmp"
 	"errors"
+	"net/netip"
+	"slices"
 
 	"github.com/tandemgw/tandem/bicc/bctp"
 	"github.com/tandemgw/tandem/bicc/ipbcp"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/sdp"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -20,94 +25,126 @@ type Local struct {
 
 // NewContext implements [Gateway].
 func (g Local) NewContext(failed func(error)) Context {
-	return &localContext{loop: g.Loop, context: g.Engine.NewContext(), failed: failed}
+	return localContext{g.Loop, g.Engine.NewContext(), failed}
 }
 
 type localContext struct {
-	loop     *loop.Loop
-	context  *media.Context
-	failed   func(error)
-	cleanUps []func()
-	closed   bool
+	loop    *loop.Loop
+	context *media.Context
+	failed  func(error)
+}
+
+func (c localContext) NewPlace(signal func(media.Digit)) Place {
+	return &localPlace{localContext: c, signal: signal}
+}
+
+type localPlace struct {
+	localContext
+	signal      func(media.Digit)
+	termination *media.Termination // nil until it is added
+	advertised  netip.Addr
+	bearer      *ipbcp.Bearer
+	closed      bool
 }
 
 // later runs a callback as a remote gateway's reply would be run.
-func (c *localContext) later(callback func()) {
-	c.loop.Later(func() {
-		if !c.closed {
-			c.loop.OnPanic(func() { c.failed(errPanic) })
+func (p *localPlace) later(callback func()) {
+	p.loop.Later(func() {
+		if !p.closed {
+			p.loop.OnPanic(func() { p.failed(errPanic) })
 			callback()
 		}
 	})
 }
 
-func (c *localContext) check(err error) bool {
+func (p *localPlace) check(err error) bool {
 	if err != nil {
-		c.later(func() { c.failed(err) })
+		p.later(func() { p.failed(err) })
 	}
 	return err == nil
 }
 
-func (c *localContext) AddRTP(added func(RTP)) {
-	c.later(func() {
-		if t, err := c.context.Add(); c.check(err) {
-			c.cleanUps = append(c.cleanUps, t.Subtract)
-			added(localRTP{t, c})
+func (p *localPlace) AddRTP(at settings.Interface, added func(RTP)) {
+	p.later(func() {
+		if t, err := p.context.Add(at.Addr); p.check(err) {
+			p.termination, p.advertised = t, at.Advertise
+			added(p)
 		}
 	})
 }
 
-func (c *localContext) AddBearer(cfg BearerConfig, added func(Bearer)) {
-	c.AddRTP(func(t RTP) {
-		b := &localBearer{context: c, cfg: cfg}
-		b.ipbcp = ipbcp.NewBearer(ipbcp.Config{
-			Local:  t.Local(),
-			Ptime:  Ptime,
-			After:  c.loop.After,
-			Send:   func(message []byte) { b.tunnel(bctp.Wrap(message)) },
-			Failed: b.setUpFailed,
-			Supports: func(m ipbcp.Media) bool {
-				_, ok := codecOf(m.Encoding, m.ClockRate, cfg.Codecs)
-				return ok && maySend(t, m.Addr)
-			},
-			Established: func(m ipbcp.Media) {
-				codec, _ := codecOf(m.Encoding, m.ClockRate, cfg.Codecs)
-				formats := []media.Format{{Codec: codec, PayloadType: m.PayloadType}}
-				t.Configure(media.Stream{Remote: m.Addr, Receive: formats, Send: formats})
-				c.later(func() { cfg.Established(codec) })
-			},
+func (p *localPlace) Local() netip.AddrPort { return p.advertise(p.termination.Local()) }
+
+func (p *localPlace) advertise(local netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(cmp.Or(p.advertised, local.Addr()), local.Port())
+}
+
+func (p *localPlace) Configure(s media.Stream) {
+	// The engine must not wait for the loop. Keys are too far apart to overtake each other.
+	s.OnDigit = func(d media.Digit) { go p.loop.Post(func() { p.later(func() { p.signal(d) }) }) }
+	p.check(p.termination.Configure(s))
+}
+
+func (p *localPlace) AnswerWebRTC(remote media.WebRTC, formats []media.Format) (media.WebRTC, error) {
+	local, err := p.termination.AnswerWebRTC(remote, formats)
+	if local.Addr.Addr() == p.termination.Local().Addr() {
+		local.Addr = p.advertise(local.Addr)
+	}
+	return local, err
+}
+
+func (p *localPlace) Play(sound *media.Sound, repeat bool) {
+	if p.termination != nil {
+		p.termination.Play(sound, repeat)
+	}
+}
+
+func (p *localPlace) Press(d media.Digit) {
+	if p.termination != nil && p.termination.Press(d) {
+		p.later(func() { p.signal(d) })
+	}
+}
+
+func (p *localPlace) Measure(report func(media.Quality)) {
+	if t := p.termination; t != nil {
+		p.loop.Later(func() { report(t.Quality()) })
+	}
+}
+
+func (p *localPlace) Close() {
+	if p.closed = true; p.termination != nil {
+		p.termination.Subtract()
+	}
+	if p.bearer != nil {
+		p.bearer.Close()
+	}
+}
+
+func (p *localPlace) AddBearer(at settings.Interface, cfg BearerConfig, added func(Bearer)) {
+	b := localBearer{p, cfg}
+	p.AddRTP(at, func(RTP) {
+		p.bearer = ipbcp.NewBearer(ipbcp.Config{
+			Local: p.Local(), Ptime: Ptime, After: p.loop.After,
+			Send: func(message []byte) { b.tunnel(bctp.Wrap(message)) }, Supports: b.supports, Established: b.established, Failed: b.setUpFailed,
 		})
-		c.cleanUps = append(c.cleanUps, b.ipbcp.Close)
 		added(b)
 	})
 }
 
-func (c *localContext) Close() {
-	c.closed = true
-	for _, cleanUp := range c.cleanUps {
-		cleanUp()
-	}
-}
-
-type localRTP struct {
-	*media.Termination
-	context *localContext
-}
-
-func (t localRTP) Configure(s media.Stream) { t.context.check(t.Termination.Configure(s)) }
-
 type localBearer struct {
-	context *localContext
-	cfg     BearerConfig
-	ipbcp   *ipbcp.Bearer
+	*localPlace
+	cfg BearerConfig
 }
 
-func (b *localBearer) Request(c media.Codec) {
-	f := ownFormats[c]
-	b.ipbcp.Request(ipbcp.Media{PayloadType: f.Type, Encoding: f.Encoding, ClockRate: f.Rate})
+func bearerFormat(m ipbcp.Media) (media.Format, bool) {
+	return formatOf(sdp.Format{Type: m.PayloadType, Encoding: m.Encoding, Rate: m.ClockRate, Params: m.Params})
 }
 
-func (b *localBearer) Deliver(pdu []byte) {
+func (b localBearer) Request(f media.Format) {
+	b.bearer.Request(ipbcp.Media{PayloadType: f.PayloadType, Encoding: string(f.Codec), ClockRate: f.ClockRate, Params: f.Params})
+}
+
+func (b localBearer) Deliver(pdu []byte) {
 	message, reply, err := bctp.Unwrap(pdu)
 	if reply != nil {
 		b.tunnel(reply)
@@ -116,12 +153,24 @@ func (b *localBearer) Deliver(pdu []byte) {
 		b.fail(plugin.CauseInterworking, err)
 		return
 	}
-	b.ipbcp.Receive(message)
+	b.bearer.Receive(message)
 }
 
-func (b *localBearer) tunnel(pdu []byte) { b.context.later(func() { b.cfg.Tunnel(pdu) }) }
+func (b localBearer) supports(m ipbcp.Media) bool {
+	f, ok := bearerFormat(m)
+	return ok && f.Codec.IsVoice() && slices.Contains(b.cfg.Codecs, f.Codec) && maySend(b, m.Addr)
+}
 
-func (b *localBearer) setUpFailed(err error) {
+func (b localBearer) established(m ipbcp.Media) {
+	f, _ := bearerFormat(m)
+	formats := []media.Format{f}
+	b.Configure(media.Stream{Remote: m.Addr, Receive: formats, Send: formats, Ptime: packetTime(m.Ptime), SignalDigits: b.cfg.SignalDigits})
+	b.later(func() { b.cfg.Established(f) })
+}
+
+func (b localBearer) tunnel(pdu []byte) { b.later(func() { b.cfg.Tunnel(pdu) }) }
+
+func (b localBearer) setUpFailed(err error) {
 	cause := plugin.CauseResourceUnavailable
 	if errors.Is(err, ipbcp.ErrRejected) || errors.Is(err, ipbcp.ErrUnsupported) {
 		cause = plugin.CauseBearerUnsupported
@@ -129,6 +178,6 @@ func (b *localBearer) setUpFailed(err error) {
 	b.fail(cause, err)
 }
 
-func (b *localBearer) fail(cause plugin.Cause, err error) {
-	b.context.later(func() { b.cfg.Failed(cause, err) })
+func (b localBearer) fail(cause plugin.Cause, err error) {
+	b.later(func() { b.cfg.Failed(cause, err) })
 }

@@ -8,21 +8,24 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
 
 // A fake is a destination, each of its legs, and their media.
 type fake struct {
-	anchor.Context
+	anchor.Place
 	name     string
 	released []plugin.Cause
 }
 
-func (f *fake) String() string                        { return f.name }
-func (f *fake) NewLeg(*Side) Leg                      { return f }
-func (f *fake) Released(cause plugin.Cause)           { f.released = append(f.released, cause) }
-func (f *fake) NewContext(func(error)) anchor.Context { return f }
-func (f *fake) Close()                                {}
+func (f *fake) String() string                          { return f.name }
+func (f *fake) NewLeg(*Side) Leg                        { return f }
+func (f *fake) Released(cause plugin.Cause)             { f.released = append(f.released, cause) }
+func (f *fake) NewContext(func(error)) anchor.Context   { return f }
+func (f *fake) NewPlace(func(media.Digit)) anchor.Place { return f }
+func (f *fake) Measure(func(media.Quality))             {}
+func (f *fake) Close()                                  {}
 
 func (f *fake) Handle(Event) {
 	if f.name == "faulty" {

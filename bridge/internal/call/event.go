@@ -4,9 +4,8 @@
 package call
 
 import (
-	"time"
-
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
@@ -31,25 +30,31 @@ type Destination interface {
 type Event interface{ isEvent() }
 
 type (
-	// Setup says that the caller's path is ready, and lists its codecs, best first.
-	Setup struct{ Codecs []media.Codec }
-	// Media names the codec that the called leg has settled on. It comes before any audio.
-	Media struct{ Codec media.Codec }
+	// Setup says that the caller's path is ready, and lists its voice formats, best first.
+	Setup struct{ Formats []media.Format }
+	// Media names the format that a leg has settled on. The called leg says it before any audio.
+	Media struct{ Format media.Format }
+	// Fax asks the other leg to change to T.38, until the next Media.
+	Fax struct{ Params sdp.Attributes }
+	// FaxReply answers it.
+	FaxReply struct {
+		Accepted bool
+		Params   sdp.Attributes
+	}
 	// Progress says how the call stands before it is answered. Each replaces the last.
 	Progress struct{ Alerting, InBand bool }
 	// Answer says that the called party has answered.
 	Answer struct{}
 	// Hold says that a party has held the call, or taken it back.
 	Hold struct{ Held bool }
-	// Digit is a key press that is not in the audio.
-	Digit struct {
-		Key      byte
-		Duration time.Duration
-	}
+	// Digit is a key press that the other leg has to signal.
+	Digit media.Digit
 )
 
 func (Setup) isEvent()    {}
 func (Media) isEvent()    {}
+func (Fax) isEvent()      {}
+func (FaxReply) isEvent() {}
 func (Progress) isEvent() {}
 func (Answer) isEvent()   {}
 func (Hold) isEvent()     {}

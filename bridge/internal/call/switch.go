@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
@@ -17,7 +18,10 @@ import (
 
 // A Switch routes calls and holds those that are up.
 type Switch struct {
-	Plan dialplan.Plan
+	Plan  dialplan.Plan
+	Tones Tones
+	// MediaTimeout is how long a call may go without media; 0 is for ever.
+	MediaTimeout time.Duration
 
 	loop     *loop.Loop
 	log      *slog.Logger
@@ -26,6 +30,7 @@ type Switch struct {
 	prefixes map[dialplan.Key][]Destination
 	host     Destination
 	calls    map[ID]*Call
+	records  []*Record // of the last calls to end
 	draining bool
 }
 
@@ -75,30 +80,49 @@ func (sw *Switch) route(r Request) Destination {
 // ready. If it returns no side, the cause says why.
 func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
 	r.Hops--
-	c := &Call{Request: r, ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(), sw: sw}
+	c := &Call{Request: r, sw: sw, destination: sw.route(r), Record: &Record{
+		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(),
+		Caller: LegRecord{Number: r.From.Number.Digits(), Via: r.Origin.String()}, Callee: LegRecord{Number: r.To.Digits()},
+	}}
 	c.Log = sw.log.With("call", string(c.ID))
-	log := c.Log.With("from", string(r.From.Number), "to", string(r.To), "in", r.Origin.String())
-	var refusal plugin.Cause
-	switch c.Destination = sw.route(r); {
+	log := c.Log.With("from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via)
+	switch {
 	case sw.draining:
-		refusal = plugin.CauseTemporaryFailure
+		c.Cause = plugin.CauseTemporaryFailure
 	case r.To == "":
-		refusal = plugin.CauseInvalidNumber
-	case c.Destination == nil:
-		refusal = plugin.CauseUnallocatedNumber
+		c.Cause = plugin.CauseInvalidNumber
+	case c.destination == nil:
+		c.Cause = plugin.CauseUnallocatedNumber
 	}
-	if refusal != 0 {
-		log.Info("call refused", "cause", int(refusal))
-		return nil, refusal
+	if c.Cause != 0 {
+		if c.destination = sw.announcer(c.Cause); c.destination == nil {
+			log.Info("call refused", "cause", int(c.Cause))
+			c.State, c.Ended = Released, c.Started
+			sw.forget(c)
+			return nil, c.Cause
+		}
 	}
-	log.Info("call routed", "out", c.Destination.String())
-	c.caller, c.callee = Side{c, leg}, Side{Call: c}
-	c.Media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
+	c.Callee.Via = c.destination.String()
+	log.Info("call routed", "out", c.Callee.Via)
+	c.media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
+	c.caller, c.callee = c.newSide(&c.Caller), c.newSide(&c.Callee)
+	c.caller.leg = leg
 	c.timer.Start(sw.loop.After, answerTimeout, func() { c.Release(plugin.CauseNoAnswer) })
 	sw.calls[c.ID] = c
 	c.Guard()
-	return &c.caller, 0
+	return c.caller, 0
 }
+
+// maxRecords is how many ended calls are remembered.
+const maxRecords = 1000
+
+func (sw *Switch) forget(c *Call) {
+	delete(sw.calls, c.ID)
+	sw.records = append(sw.records[max(len(sw.records)+1-maxRecords, 0):], c.Record)
+}
+
+// Records yields the calls that have ended, the latest first.
+func (sw *Switch) Records() iter.Seq2[int, *Record] { return slices.Backward(sw.records) }
 
 // ErrLoop is why a call with no hops left may not leave for another node.
 var ErrLoop = errors.New("it has passed too many nodes, and is probably in a loop")

@@ -9,7 +9,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/loop"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -17,7 +17,7 @@ import (
 type Config struct {
 	Loop   *loop.Loop
 	Switch *call.Switch
-	Codecs []media.Codec
+	Media  *settings.Media
 	// Announce tells the host of a leg to attach to, and reports false if the host is too far behind.
 	Announce func(leg string) bool
 }
@@ -53,7 +53,7 @@ func (h *Host) newLeg() *leg {
 	h.lastLeg++
 	return &leg{
 		host: h, id: strconv.FormatUint(h.lastLeg, 10),
-		session: session{allowed: h.Codecs}, outbox: make(chan *contract.PluginEvent, outboxSize),
+		session: session{Media: h.Media}, outbox: make(chan *contract.PluginEvent, outboxSize),
 	}
 }
 

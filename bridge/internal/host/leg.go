@@ -2,7 +2,7 @@ package host
 
 import (
 	"errors"
-	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -10,11 +10,13 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
 
 const (
 	attachTimeout = 5 * time.Second
+	longestDigit  = 5 * time.Second
 	outboxSize    = 64
 )
 
@@ -28,7 +30,9 @@ type leg struct {
 	session session
 	timer   loop.Timer
 
-	started  bool // the other leg has been told: Setup by a caller, Media by a called leg
+	fax      *anchor.Remote // an offer that awaits the other leg
+	told     call.Media     // what the other leg last heard
+	started  bool           // a caller has said Setup
 	answered bool
 	holding  bool // the host's party holds the call
 
@@ -46,11 +50,12 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 	if l.side, refusal = h.Switch.Originate(l, request); l.side == nil {
 		return nil, refusal
 	}
-	l.side.Media.AddRTP(func(t anchor.RTP) {
+	l.session.peer, _ = netip.ParseAddr(setup.GetPeer())
+	l.side.Media.AddRTP(interfaceFor(h.Media, setup.GetSdp()), func(t anchor.RTP) {
 		l.session.open(t)
 		if offer := setup.GetSdp(); len(offer) > 0 {
-			if err := l.session.takeOffer(offer); err != nil {
-				l.side.Fail(plugin.CauseBearerUnsupported, fmt.Errorf("the host's offer: %w", err))
+			if err := l.session.take(offer, true); err != nil {
+				l.side.Fail(plugin.CauseBearerUnsupported, unusable("offer", err))
 				return
 			}
 		}
@@ -58,24 +63,24 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 		if !l.session.pathReady() { // RFC 3312 6: answer now, and alert nobody yet
 			l.progress(call.Progress{}, l.session.answer())
 		}
-		l.start()
+		l.tell()
 	})
 	return l, 0
 }
 
-// start tells the other leg, once, as soon as there is something to tell.
-func (l *leg) start() {
+// tell keeps the other leg up to date with the session.
+func (l *leg) tell() {
+	now := call.Media{Format: l.session.format}
 	switch {
-	case l.started || !l.session.pathReady():
+	case !l.session.pathReady() || l.session.remote.IsFax():
 		return
-	case !l.called:
-		l.side.Say(call.Setup{Codecs: l.session.codecs()})
-	case l.session.agreed:
-		l.side.Say(call.Media{Codec: l.session.codecs()[0]})
-	default:
-		return
+	case !l.called && !l.started:
+		l.started = true
+		l.side.Say(call.Setup{Formats: l.session.formats()})
+	case now != l.told:
+		l.side.Say(now)
 	}
-	l.started = true
+	l.told = now
 }
 
 func (l *leg) announce() {
@@ -102,28 +107,30 @@ func (l *leg) Handle(e call.Event) {
 			l.side.Fail(plugin.CauseRoutingError, call.ErrLoop)
 			return
 		}
-		l.session.wanted = e.Codecs
-		l.side.Media.AddRTP(func(t anchor.RTP) {
+		if l.session.theirs = e.Formats; anchor.Offer(l.host.Media.Codecs, e.Formats...) == nil {
+			l.side.Fail(plugin.CauseBearerUnsupported, errNoWayAcross)
+			return
+		}
+		l.side.Media.AddRTP(l.host.Media.Interfaces[0], func(t anchor.RTP) {
 			l.session.open(t)
 			l.announce()
 		})
 	case call.Media:
-		if l.session.agreed {
-			return // the relay converts
-		}
-		l.session.wanted = append(l.session.wanted, e.Codec)
-		if l.session.offered {
+		if l.session.theirs = []media.Format{e.Format}; l.session.offered {
 			l.session.answer()
+			l.told.Format = l.session.format
 		}
+	case call.FaxReply:
+		l.faxReplied(e)
 	case call.Progress:
 		var answer []byte
-		if e.InBand && l.session.agreed {
+		if e.InBand && l.session.agreed() {
 			answer = l.session.last
 		}
 		l.progress(e, answer)
 	case call.Answer:
 		l.answered = true
-		if !l.session.agreed {
+		if !l.session.agreed() {
 			l.session.offer()
 		}
 		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Answer{Answer: &contract.Answer{Sdp: l.session.last}}})
@@ -148,7 +155,7 @@ func (l *leg) Released(cause plugin.Cause) {
 
 // receive handles an event from the host.
 func (l *leg) receive(event *contract.HostEvent) {
-	if l.side.State == call.Released {
+	if l.side.Over() {
 		return
 	}
 	l.side.Guard()
@@ -164,15 +171,17 @@ func (l *leg) receive(event *contract.HostEvent) {
 				l.side.Log.Warn("early media refused", "error", err)
 			}
 		}
-		l.side.Say(call.Progress{Alerting: e.Progress.GetAlerting(), InBand: e.Progress.GetEarlyMedia() && l.session.agreed})
+		l.side.Say(call.Progress{Alerting: e.Progress.GetAlerting(), InBand: e.Progress.GetEarlyMedia() && l.session.agreed()})
 	case *contract.HostEvent_Answer:
 		l.answer(e.Answer.GetSdp())
 	case *contract.HostEvent_Digit:
-		if key := byte(e.Digit.GetKey()); strings.IndexByte("0123456789*#ABCD", key) >= 0 {
-			l.side.Say(call.Digit{Key: key, Duration: time.Duration(e.Digit.GetMilliseconds()) * time.Millisecond})
-		}
+		l.side.Media.Press(media.Digit{Key: byte(e.Digit.GetKey()), Duration: min(time.Duration(e.Digit.GetMilliseconds())*time.Millisecond, longestDigit)})
+	case *contract.HostEvent_Peer:
+		l.session.peer, _ = netip.ParseAddr(e.Peer)
 	case *contract.HostEvent_SdpOffer:
-		l.negotiated(l.takeOffer(e.SdpOffer))
+		if answer, err := l.takeOffer(e.SdpOffer); err == nil || !l.offerFax(e.SdpOffer) {
+			l.negotiated(answer, err)
+		}
 	case *contract.HostEvent_RequestOffer:
 		l.negotiated(l.session.offer(), nil)
 	case *contract.HostEvent_SdpAnswer:
@@ -184,9 +193,9 @@ func (l *leg) answer(sdp []byte) {
 	if !l.called || l.answered {
 		return
 	}
-	if len(sdp) > 0 || !l.session.agreed {
+	if len(sdp) > 0 || !l.session.agreed() {
 		if err := l.agree(sdp); err != nil {
-			l.side.Fail(plugin.CauseBearerUnsupported, fmt.Errorf("the host's answer: %w", err))
+			l.side.Fail(plugin.CauseBearerUnsupported, unusable("answer", err))
 			return
 		}
 	}
@@ -195,11 +204,11 @@ func (l *leg) answer(sdp []byte) {
 }
 
 func (l *leg) takeOffer(offer []byte) ([]byte, error) {
-	if err := l.session.takeOffer(offer); err != nil {
+	if err := l.session.take(offer, true); err != nil {
 		return nil, err
 	}
 	answer := l.session.answer()
-	l.start()
+	l.tell()
 	l.hold(!l.session.peerListens())
 	return answer, nil
 }
@@ -208,7 +217,7 @@ func (l *leg) agree(answer []byte) error {
 	if err := l.session.takeAnswer(answer); err != nil {
 		return err
 	}
-	l.start()
+	l.tell()
 	// While we hold the call, a peer may answer "inactive" without holding it too.
 	if listens := l.session.peerListens(); listens || !l.session.held {
 		l.hold(!listens)
@@ -241,7 +250,7 @@ func (l *leg) negotiated(sdp []byte, err error) {
 }
 
 func (l *leg) send(e *contract.PluginEvent) {
-	if l.side.State == call.Released {
+	if l.side.Over() {
 		return
 	}
 	select {

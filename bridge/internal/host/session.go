@@ -2,88 +2,183 @@ package host
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"math/rand/v2"
+	"net/netip"
+	"slices"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/internal/sdp"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 )
 
 // A session is the offers and answers of one host leg (RFC 3264). They are
-// settled with the leg's own termination, and never cross the call.
+// settled with the leg's own termination, and only a change to fax crosses the call.
 type session struct {
-	allowed []media.Codec
-	wanted  []media.Codec // what the other leg has, and after that what was agreed
-	rtp     anchor.RTP
+	*settings.Media
+	rtp    anchor.RTP
+	theirs []media.Format // what the other leg can use; nil until it has said
+	peer   netip.Addr     // where the signalling comes from
 
-	remote  anchor.Remote
-	offered bool // the peer's offer awaits our answer
-	agreed  bool // an exchange has completed
-	held    bool // the other leg holds the call
+	remote   anchor.Remote
+	security security
+	format   media.Format // in use; Codec is "" until an exchange has completed
+	offered  bool         // the peer's offer awaits our answer
+	held     bool         // the other leg holds the call
 
 	id, version uint64
 	last        []byte // our latest description
 }
 
+var errNoWayAcross = errors.New("the other leg has none of these codecs, and they cannot be converted")
+
 func (s *session) open(t anchor.RTP) { s.rtp, s.id = t, rand.Uint64N(1<<31) }
 
-// codecs returns what the peer can use, best first.
-func (s *session) codecs() []media.Codec {
-	if s.remote.Usable == nil {
-		return s.allowed
+func (s *session) agreed() bool { return s.format.Codec != "" }
+
+// wanted is the codec in use, and after it the other leg's.
+func (s *session) wanted() []media.Format {
+	if s.agreed() {
+		return append([]media.Format{s.format}, s.theirs...)
 	}
-	return anchor.Prefer(s.remote.Codecs(), s.wanted...)
+	return s.theirs
+}
+
+// formats returns what the peer can use, best first.
+func (s *session) formats() []media.Format {
+	switch {
+	case s.agreed():
+		return []media.Format{s.format}
+	case s.offered:
+		return s.remote.Voice
+	}
+	return anchor.Offer(s.Codecs)
 }
 
 func (s *session) peerListens() bool {
-	return s.remote.Direction.Receives() && s.remote.AddrPort().IsValid()
+	return s.remote.Direction.Receives() && (s.remote.AddrPort().IsValid() || s.security.web != nil)
 }
 
 func (s *session) pathReady() bool { return preconditionsMet(s.remote.Attributes) }
 
-// takeOffer changes nothing if it fails.
-func (s *session) takeOffer(text []byte) error {
-	remote, err := anchor.ReadRemote(text, s.rtp, s.allowed)
+// take reads the peer's description. It changes nothing if it fails.
+func (s *session) take(text []byte, isOffer bool) error {
+	var next security
+	remote, err := anchor.ReadRemote(text, s.Codecs, func(r anchor.Remote) (err error) {
+		if _, ok := anchor.Choose(r.Voice, s.theirs...); !ok {
+			return errNoWayAcross
+		}
+		next, err = s.security.negotiate(r, s.rtp, s.RequireSRTP, isOffer)
+		return err
+	})
 	if err == nil {
-		s.remote, s.offered = remote, true
+		s.remote, s.security, s.offered = remote, next, isOffer
 	}
 	return err
 }
 
 // answer accepts the offer with one codec, so that the peer sends no other.
 func (s *session) answer() []byte {
-	format := s.remote.Choose(s.wanted...)
-	s.agree(format, nil)
-	m := anchor.Describe(s.rtp, []media.Format{format})
+	format, _ := anchor.Choose(s.remote.Voice, s.wanted()...)
+	// These parameters bind both directions, so the far end's answer has to come through (RFC 3952 5, RFC 7261 3.3).
+	if len(s.theirs) == 1 && s.theirs[0].Codec == format.Codec && (format.Codec == media.ILBC && format.Param("mode") == "20" || format.Codec == media.G729 && format.Params == "") {
+		format.Params = s.theirs[0].Params
+	}
+	formats := s.remote.With(format)
+	s.agree(formats, nil)
+	for i, f := range formats {
+		if f.Codec == media.TelephoneEvent {
+			formats[i].Params = f.Codec.Format().Params
+		}
+	}
+	m := anchor.Describe(s.rtp, formats)
 	m.Direction = s.remote.Direction.Reverse() | s.direction()
 	m.Attributes = answerPreconditions(s.remote.Attributes)
 	return s.describe(m)
 }
 
 func (s *session) offer() []byte {
-	m := anchor.Describe(s.rtp, s.formats())
+	if s.remote.IsFax() {
+		return s.last
+	}
+	m := anchor.Describe(s.rtp, s.offering())
 	m.Direction = s.direction()
 	return s.describe(m)
 }
 
+// offering keeps every payload type that the peer has given a meaning (RFC 3264 8.3.2).
+func (s *session) offering() (formats []media.Format) {
+	candidates := anchor.Offer(s.Codecs, s.wanted()...)
+	for _, voice := range candidates {
+		event := media.TelephoneEvent.Format()
+		event.ClockRate, event.PayloadType = voice.ClockRate, event.PayloadType+uint8(voice.ClockRate/16000)
+		if !slices.Contains(candidates, event) {
+			candidates = append(candidates, event)
+		}
+	}
+	if slices.Contains(s.Codecs, media.ComfortNoise) {
+		candidates = append(candidates, media.ComfortNoise.Format())
+	}
+	known := slices.Concat(s.remote.Voice, s.remote.Beside)
+	if s.agreed() {
+		known = slices.Insert(known, 0, s.format)
+	}
+	for _, f := range candidates {
+		if i := slices.IndexFunc(known, func(k media.Format) bool { return k.Codec == f.Codec && k.ClockRate == f.ClockRate }); i >= 0 {
+			if f.PayloadType = known[i].PayloadType; f.Codec.IsVoice() {
+				f.Params = known[i].Params
+			}
+		} else if slices.ContainsFunc(s.remote.Formats, func(taken sdp.Format) bool { return taken.Type == f.PayloadType }) {
+			continue
+		}
+		formats = append(formats, f)
+	}
+	return formats
+}
+
 // takeAnswer changes nothing if it fails.
 func (s *session) takeAnswer(text []byte) error {
-	remote, err := anchor.ReadRemote(text, s.rtp, s.allowed)
-	if err == nil {
-		offered := s.formats()
-		s.remote = remote
-		s.agree(remote.Usable[0], offered) // RFC 3264 7: its first choice
+	if s.remote.IsFax() {
+		remote, _, ok := anchor.ReadFax(text, s.rtp)
+		if !ok {
+			return errors.New("there is no T.38 stream")
+		}
+		s.carryFax(remote)
+		return nil
 	}
-	return err
+	offered := s.offering()
+	if err := s.take(text, false); err != nil {
+		return err
+	}
+	// RFC 3264 7: its first choice. It takes the others too, which saves converting them.
+	first := slices.IndexFunc(s.remote.Voice, func(f media.Format) bool { return anchor.Meets(f.Codec, s.theirs) })
+	s.agree(append(s.remote.With(s.remote.Voice[first]), s.remote.Voice...), offered)
+	return nil
 }
 
-func (s *session) formats() []media.Format {
-	return anchor.Formats(anchor.Prefer(s.allowed, s.wanted...)...)
+func (s *session) agree(send, offered []media.Format) {
+	s.offered, s.format = false, send[0]
+	stream := s.stream(send, offered)
+	stream.SRTP, stream.SignalDigits = s.security.keys, s.SignalDigits
+	if s.security.multiplexed {
+		stream.RTCP = stream.Remote
+	}
+	s.rtp.Configure(stream)
 }
 
-func (s *session) agree(format media.Format, offered []media.Format) {
-	s.offered, s.agreed, s.wanted = false, true, []media.Codec{format.Codec}
-	s.rtp.Configure(s.remote.Stream(format, offered))
+func (s *session) stream(send, offered []media.Format) media.Stream {
+	stream := s.remote.Stream(send, offered)
+	if s.Latch && s.peer.Is4() == s.rtp.Local().Addr().Is4() {
+		stream.Latch = s.peer
+	}
+	return stream
+}
+
+func (s *session) carryFax(remote anchor.Remote) {
+	s.remote = remote
+	s.rtp.Configure(s.stream(nil, nil))
 }
 
 func (s *session) direction() sdp.Direction {
@@ -94,12 +189,18 @@ func (s *session) direction() sdp.Direction {
 }
 
 // describe declines the peer's other streams, and raises the version only when something changed (RFC 3264 8).
-func (s *session) describe(audio sdp.Media) []byte {
-	d := sdp.Session{ID: s.id, Version: s.version, Addr: s.rtp.Local().Addr(), Media: make([]sdp.Media, max(len(s.remote.Streams), 1))}
-	for i, m := range s.remote.Streams {
-		d.Media[i] = m.Declined()
+func (s *session) describe(ours sdp.Media) []byte {
+	d := sdp.Session{ID: s.id, Version: s.version, Addr: s.rtp.Local().Addr(), Media: make([]sdp.Media, 1)}
+	if s.remote.Session != nil {
+		d.Media = d.Media[:0]
+		for _, m := range s.remote.Session.Media {
+			d.Media = append(d.Media, m.Declined())
+		}
 	}
-	d.Media[s.remote.Index] = audio
+	if !ours.IsFax() {
+		s.security.describe(&d, &ours, s.remote, s.RequireSRTP)
+	}
+	d.Media[s.remote.Index] = ours
 	if !bytes.Equal(d.Marshal(), s.last) {
 		s.version++
 		d.Version = s.version
@@ -107,3 +208,15 @@ func (s *session) describe(audio sdp.Media) []byte {
 	}
 	return s.last
 }
+
+// interfaceFor picks the address whose family the peer's description uses.
+func interfaceFor(cfg *settings.Media, offer []byte) settings.Interface {
+	if len(cfg.Interfaces) > 1 {
+		if d, err := sdp.Parse(offer); err == nil && len(d.Media) > 0 {
+			return settings.InterfaceFor(cfg.Interfaces, d.Media[0].Addr)
+		}
+	}
+	return cfg.Interfaces[0]
+}
+
+func unusable(what string, err error) error { return fmt.Errorf("the host's %s: %w", what, err) }

@@ -164,7 +164,7 @@ func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Respo
 	case ncs.RestartInProgress:
 		apply = func(l *line) { l.restarted(strings.ToLower(c.Params.Get(ncs.RestartMethod))) }
 	case ncs.DeleteConnection:
-		apply = func(l *line) { l.connectionDeleted(c.Params.Get(ncs.ConnectionID)) }
+		apply = func(l *line) { l.connectionDeleted(c.Params.Get(ncs.ConnectionID), countersOf(c.Params)) }
 	default:
 		reply(ncs.Response{Code: ncs.CodeProtocolError, Comment: fmt.Sprintf("A call agent takes no %s", c.Verb)})
 		return

@@ -3,6 +3,7 @@ package line
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -146,14 +147,20 @@ func (c *connection) command(verb ncs.Verb) *ncs.Command {
 		return command
 	}
 	// Codecs are negotiated afresh from each command alone (6.7), so each says everything.
-	names := make([]string, len(c.codecs))
-	for i, codec := range c.codecs {
-		names[i] = string(codec)
+	var names, times []string
+	for _, f := range c.formats {
+		names, times = append(names, string(f.Codec)), append(times, fmt.Sprint(anchor.Ptime))
 	}
-	command.Params.Add(ncs.LocalConnectionOptions, fmt.Sprintf("p:%d, a:%s", anchor.Ptime, strings.Join(names, ";")))
+	options, m := fmt.Sprintf("p:%d, a:%s", anchor.Ptime, strings.Join(names, ";")), anchor.Describe(c.rtp, c.formats)
+	m.Attributes = sdp.Attributes{{Name: "mptime", Value: strings.Join(times, " ")}}
+	switch {
+	case c.fax != nil:
+		options, m = "a:image/t38", anchor.DescribeFax(c.rtp, c.fax.Params)
+	case m.Ptime == 0: // a codec has its own
+		options, m.Attributes = "a:"+strings.Join(names, ";"), nil
+	}
+	command.Params.Add(ncs.LocalConnectionOptions, options)
 	command.Params.Add(ncs.ConnectionMode, string(c.mode))
-	m := anchor.Describe(c.rtp, anchor.Formats(c.codecs...))
-	m.Attributes = sdp.Attributes{{Name: "mptime", Value: strings.TrimSpace(strings.Repeat(fmt.Sprint(anchor.Ptime, " "), len(names)))}}
 	command.SDP = (&sdp.Session{Addr: c.rtp.Local().Addr(), Media: []sdp.Media{m}}).Marshal()
 	return command
 }
@@ -187,13 +194,21 @@ func (l *line) createConnection(g *leg) {
 func (l *line) modifyConnection(g *leg) {
 	c := g.conn
 	c.stale = false
+	fax, formats := c.fax, c.formats
 	l.request(c.command(ncs.ModifyConnection), nil, func(r *ncs.Response) {
-		if !r.Code.IsSuccess() {
+		switch {
+		case fax != c.fax || !slices.Equal(formats, c.formats):
+			c.stale = true // what we want has changed since
+		case fax != nil:
+			if l.leg == g {
+				g.faxAnswered(r)
+			}
+		case !r.Code.IsSuccess():
 			// A called line has audio already, and is only being told which codec to use.
 			if c.stale = !g.called || r.Code.IsTransient() || r.Code == ncs.CodeUnknownConnection; c.stale {
 				g.refused(r)
 			}
-		} else if l.leg == g && r.SDP != nil {
+		case l.leg == g && r.SDP != nil:
 			g.described(r.SDP)
 		}
 	})
@@ -223,7 +238,15 @@ func (l *line) deleteConnection() {
 	l.doomed = l.doomed[1:]
 	l.send(c.command(ncs.DeleteConnection), func(r *ncs.Response) {
 		l.unaudited = l.unaudited || !r.Code.IsSuccess() && r.Code != ncs.CodeUnknownConnection
+		c.kept.Counters = countersOf(r.Params)
 	})
+}
+
+// countersOf returns a copy, so that a record does not keep the whole message alive.
+func countersOf(params ncs.Params) string {
+	const longest = 256
+	counters := params.Get(ncs.ConnectionParameters)
+	return strings.Clone(counters[:min(len(counters), longest)])
 }
 
 // request adds to c what the line should now play and listen for (6.3.1), and sends it.

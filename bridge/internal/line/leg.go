@@ -8,6 +8,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/sdp"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
@@ -27,13 +28,18 @@ type leg struct {
 
 // A connection is one at the MTA. It outlives its leg until the MTA has deleted it.
 type connection struct {
-	callID call.ID
-	id     string // "" until the MTA has created it
-	rtp    anchor.RTP
-	remote anchor.Remote
-	mode   ncs.Mode
-	codecs []media.Codec
-	stale  bool // the MTA has yet to be told of mode or codecs
+	callID  call.ID
+	kept    *call.LegRecord
+	id      string // "" until the MTA has created it
+	rtp     anchor.RTP
+	mode    ncs.Mode
+	formats []media.Format // what we ask for
+	fax     *call.Fax      // or else this
+	stale   bool           // the MTA has yet to be told of those
+
+	remote            anchor.Remote
+	capable           []media.Format // what it took up at first
+	speaksT38, faxing bool
 }
 
 func (g *leg) ringing() bool { return g.called && !g.answered }
@@ -51,8 +57,14 @@ func (g *leg) Handle(e call.Event) {
 	}
 	switch e := e.(type) {
 	case call.Media:
-		g.choose(e.Codec)
-		g.narrow()
+		// Once the call is up, converting is better than a gap while the MTA changes codec.
+		if c := g.conn; !g.answered && !g.called || c.fax != nil || !c.formats[0].Codec.Meets(e.Format.Codec) {
+			c.stale, c.fax, c.faxing = c.stale || c.fax != nil, nil, false
+			g.choose(e.Format)
+			g.narrow()
+		}
+	case call.Fax:
+		g.askForFax(e)
 	case call.Progress:
 		var tone ncs.EventName
 		if e.Alerting && !e.InBand {
@@ -73,7 +85,10 @@ func (g *leg) Handle(e call.Event) {
 }
 
 func (g *leg) ring(setup call.Setup) {
+	formats := anchor.Offer(g.line.agent.Codecs, setup.Formats...)
 	switch l := g.line; {
+	case formats == nil:
+		g.side.Release(plugin.CauseBearerUnsupported)
 	case l.outage.Running():
 		g.side.Release(plugin.CauseSubscriberAbsent)
 	case l.phase != idle || l.offHook:
@@ -81,7 +96,7 @@ func (g *leg) ring(setup call.Setup) {
 	default:
 		l.leg, l.phase, l.resting = g, inCall, false
 		l.hurry()
-		g.connect(ncs.SendRecv, anchor.Prefer(l.agent.Codecs, setup.Codecs...), ringFor(g.side.AlertInfo))
+		g.connect(ncs.SendRecv, formats, ringFor(g.side.AlertInfo))
 	}
 }
 
@@ -96,9 +111,9 @@ func ringFor(alertInfo string) ncs.EventName {
 }
 
 // connect asks for a termination, and then for a connection to it that starts with that tone.
-func (g *leg) connect(mode ncs.Mode, codecs []media.Codec, tone ncs.EventName) {
-	g.side.Media.AddRTP(func(t anchor.RTP) {
-		g.conn = &connection{callID: g.side.ID, rtp: t, mode: mode, codecs: codecs}
+func (g *leg) connect(mode ncs.Mode, formats []media.Format, tone ncs.EventName) {
+	g.side.Media.AddRTP(settings.InterfaceFor(g.line.agent.NCS.Interfaces, g.line.addr.Addr()), func(t anchor.RTP) {
+		g.conn = &connection{callID: g.side.ID, kept: g.side.Kept, rtp: t, mode: mode, formats: formats}
 		g.line.play(tone)
 	})
 }
@@ -115,40 +130,56 @@ func (g *leg) callerID() ncs.Event {
 // described takes the MTA's description of the connection, and reports whether it is usable.
 func (g *leg) described(text []byte) bool {
 	c := g.conn
-	remote, err := anchor.ReadRemote(text, c.rtp, g.line.agent.Codecs)
+	var asked []media.Codec
+	for _, f := range c.formats {
+		asked = append(asked, f.Codec)
+	}
+	remote, err := anchor.ReadRemote(text, asked, anchor.Plain(c.rtp))
 	if err != nil {
 		g.line.failCall(plugin.CauseBearerUnsupported, fmt.Errorf("the MTA's description: %w", err))
 		return false
 	}
 	remote.Direction = sdp.SendRecv // the mode that we set decides that (7.4.1.11)
+	remote.Beside = nil             // we asked for none, so its digits are in band
 	c.remote = remote
-	c.rtp.Configure(remote.Stream(remote.Choose(c.codecs...), anchor.Formats(c.codecs...)))
+	c.configure()
 	return true
+}
+
+func (c *connection) configure() {
+	format, ok := anchor.Choose(c.remote.Voice, c.formats...)
+	if !ok || !anchor.Has(c.formats, format.Codec) { // the MTA has yet to follow
+		format = c.formats[0]
+	}
+	c.rtp.Configure(c.remote.Stream([]media.Format{format}, c.formats))
 }
 
 // created tells the other leg that the connection exists.
 func (g *leg) created() {
 	c := g.conn
+	c.capable, c.speaksT38 = c.remote.Voice, declaresT38(c.remote)
 	if !g.called {
-		g.side.Say(call.Setup{Codecs: c.remote.Codecs()})
+		g.side.Say(call.Setup{Formats: c.capable})
 		return
 	}
-	g.choose(c.codecs...) // narrowed at the answer: a new request now could cut the caller ID short
-	g.side.Say(call.Media{Codec: c.codecs[0]})
+	g.choose(c.formats...) // narrowed at the answer: a new request now could cut the caller ID short
+	g.side.Say(call.Media{Format: c.formats[0]})
 	g.side.Say(call.Progress{Alerting: true})
 }
 
 // choose settles on one codec. Some MTAs cannot take an MDCX that names more.
-func (g *leg) choose(wanted ...media.Codec) {
+func (g *leg) choose(wanted ...media.Format) {
 	c := g.conn
-	format := c.remote.Choose(wanted...)
-	c.rtp.Configure(c.remote.Stream(format, anchor.Formats(c.codecs...)))
-	c.codecs = []media.Codec{format.Codec}
+	if format, ok := anchor.Choose(c.capable, wanted...); ok {
+		c.formats = []media.Format{format}
+		c.configure()
+	}
 }
 
-// narrow tells the MTA of that choice, if it has several.
+// narrow tells the MTA of that choice, unless it has made the same.
 func (g *leg) narrow() {
-	g.conn.stale = g.conn.stale || len(g.conn.remote.Usable) > 1
+	c := g.conn
+	c.stale = c.stale || len(c.remote.Voice) > 1 || c.remote.Voice[0].Codec != c.formats[0].Codec
 	g.line.changed()
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -238,7 +239,7 @@ func (l *line) place(dialled string) {
 	}
 	l.leg = g
 	l.enter(inCall, "")
-	g.connect(ncs.RecvOnly, l.agent.Codecs, "")
+	g.connect(ncs.RecvOnly, anchor.Offer(l.agent.Codecs), "")
 }
 
 // hangUp ends the line's call, if it has one.
@@ -291,9 +292,9 @@ func (l *line) reset() {
 }
 
 // connectionDeleted handles a DLCX from the MTA (6.3.6).
-func (l *line) connectionDeleted(id string) {
+func (l *line) connectionDeleted(id, counters string) {
 	if g := l.leg; g != nil && g.conn != nil && strings.EqualFold(g.conn.id, id) {
-		g.conn = nil
+		g.conn, g.side.Kept.Counters = nil, counters
 		l.failCall(plugin.CauseTemporaryFailure, errors.New("the MTA has deleted the connection"))
 	}
 }

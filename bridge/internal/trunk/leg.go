@@ -33,7 +33,7 @@ type leg struct {
 	called  bool // the call goes out on the trunk
 	timer   loop.Timer
 
-	codec     media.Codec  // "" until the bearer is up
+	format    media.Format // Codec is "" until the bearer is up
 	early     [][]byte     // PDUs that came before the termination was ready
 	held      []call.Event // what the other leg must not hear until the bearer is up
 	replied   bool         // we have answered the action of an incoming IAM
@@ -45,7 +45,12 @@ type leg struct {
 // Handle implements [call.Leg].
 func (l *leg) Handle(e call.Event) {
 	if setup, ok := e.(call.Setup); ok {
-		l.addBearer(func() { l.bearer.Request(anchor.Prefer(l.trunk.Codecs, setup.Codecs...)[0]) })
+		formats := anchor.Offer(l.trunk.Codecs, setup.Formats...)
+		if formats == nil {
+			l.side.Release(plugin.CauseBearerUnsupported)
+			return
+		}
+		l.addBearer(func() { l.bearer.Request(formats[0]) })
 	}
 	if l.circuit == nil {
 		return
@@ -53,9 +58,18 @@ func (l *leg) Handle(e call.Event) {
 	switch e := e.(type) {
 	case call.Progress:
 		l.timer.Stop()
+		// In the telephone network the called end supplies the ringing tone.
+		var ringback *media.Sound
+		if e.Alerting && !e.InBand && l.format.Codec.Transcodes() {
+			ringback, e.InBand = l.side.Tones().Ringback, true
+		}
+		l.side.Media.Play(ringback, true)
 		l.circuit.Progress(bicc.Progress(e))
+	case call.Fax:
+		l.side.Say(call.FaxReply{}) // IPBCP carries only RTP
 	case call.Answer:
 		l.timer.Stop()
+		l.side.Media.Play(nil, false)
 		l.circuit.Answer()
 	case call.Hold:
 		l.send(bicc.CPG, bicc.Hold(e.Held)...)
@@ -73,8 +87,8 @@ func (l *leg) Released(cause plugin.Cause) {
 }
 
 func (l *leg) addBearer(then func()) {
-	cfg := anchor.BearerConfig{Codecs: l.trunk.Codecs, Tunnel: l.tunnel, Established: l.established, Failed: l.side.Fail}
-	l.side.Media.AddBearer(cfg, func(b anchor.Bearer) {
+	cfg := anchor.BearerConfig{Codecs: l.trunk.Codecs, SignalDigits: l.trunk.SignalDigits, Tunnel: l.tunnel, Established: l.established, Failed: l.side.Fail}
+	l.side.Media.AddBearer(l.trunk.Interfaces[0], cfg, func(b anchor.Bearer) {
 		l.bearer = b
 		then()
 	})
@@ -120,14 +134,14 @@ func (l *leg) send(t bicc.MessageType, params ...bicc.Param) {
 	}
 }
 
-func (l *leg) established(codec media.Codec) {
-	l.codec = codec
+func (l *leg) established(format media.Format) {
+	l.format = format
 	if !l.called {
 		l.offer()
 		return
 	}
 	l.confirm()
-	l.side.Say(call.Media{Codec: codec})
+	l.side.Say(call.Media{Format: format})
 	for _, e := range l.held {
 		l.side.Say(e)
 	}
@@ -136,14 +150,14 @@ func (l *leg) established(codec media.Codec) {
 
 // offer passes an incoming call on, once it has both its bearer and any COT.
 func (l *leg) offer() {
-	if l.codec != "" && !l.awaitsCOT {
-		l.side.Say(call.Setup{Codecs: []media.Codec{l.codec}})
+	if l.format.Codec != "" && !l.awaitsCOT {
+		l.side.Say(call.Setup{Formats: []media.Format{l.format}})
 		l.timer.Start(l.trunk.Loop.After, earlyACM, func() { l.circuit.Progress(bicc.Progress{}) })
 	}
 }
 
 func (l *leg) confirm() {
-	if l.confirms && l.codec != "" {
+	if l.confirms && l.format.Codec != "" {
 		l.confirms = false
 		l.send(bicc.APM, action(bicc.Connected).Param())
 	}
@@ -151,7 +165,7 @@ func (l *leg) confirm() {
 
 func (l *leg) say(e call.Event) {
 	switch {
-	case l.codec != "":
+	case l.format.Codec != "":
 		l.side.Say(e)
 	case len(l.held) == maxHeld:
 		l.side.Fail(plugin.CauseInterworking, errors.New("the exchange says too much before its bearer is up"))

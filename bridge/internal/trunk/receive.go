@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -82,7 +83,7 @@ func (l *leg) receiveBAT(bat bicc.BAT) {
 	}
 	key, length, isKey := bat.DTMF()
 	if isKey {
-		l.say(call.Digit{Key: key, Duration: length})
+		l.side.Media.Press(media.Digit{Key: key, Duration: length})
 	}
 	switch bat.Action() {
 	case bicc.ConnectForwardNotification:

@@ -1,0 +1,183 @@
+package settings
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"net/netip"
+	"os"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tandemgw/tandem/media"
+)
+
+// Media is the [media] section.
+type Media struct {
+	// Engine has the addresses of every side.
+	Engine media.Config
+	Codecs []media.Codec
+	// Timeout is how long a call may go without media; 0 is for ever.
+	Timeout time.Duration
+
+	// The rest concerns the host's legs.
+	Interfaces                       []Interface
+	RequireSRTP, Latch, SignalDigits bool
+}
+
+// An Interface is an address of the relay, and the one that peers are given for it if that differs.
+type Interface struct{ Addr, Advertise netip.Addr }
+
+// InterfaceFor returns the first interface of a peer's address family, or else the first.
+func InterfaceFor(all []Interface, peer netip.Addr) Interface {
+	return all[max(slices.IndexFunc(all, func(i Interface) bool { return i.Addr.BitLen() == peer.BitLen() }), 0)]
+}
+
+// Tones is the [tones] section.
+type Tones struct {
+	Ringback, MusicOnHold *media.Sound
+	// Announcements are by Q.850 cause.
+	Announcements map[uint8]Announcement
+}
+
+// An Announcement is a sound, repeated if need be to last that long.
+type Announcement struct {
+	Sound *media.Sound
+	Lasts time.Duration
+}
+
+func (s *Settings) readMedia(t *table) {
+	ports := optional(t, "ports", `"20000-29999"`, [2]uint64{20000, 29999}, func(s string) ([2]uint64, error) {
+		ports, err := span(1024, math.MaxUint16)(s)
+		if err == nil && ports[1] < ports[0]+ports[0]%2+3 {
+			err = errors.New("one call needs four ports, starting at an even one")
+		}
+		return ports, err
+	})
+	const expedited = 46
+	s.Media = Media{
+		Engine: media.Config{
+			FirstPort: uint16(ports[0]), LastPort: uint16(ports[1]),
+			DSCP: uint8(optional(t, "dscp", "46", expedited, between(0, 63))),
+			WebRTC: optional(t, "webrtc", `"192.0.2.1:3478"`, netip.AddrPort{}, func(s string) (netip.AddrPort, error) {
+				addr, err := listenAddress(s)
+				if err == nil {
+					_, err = ownAddress(addr.Addr().String())
+				}
+				return addr, err
+			}),
+		},
+		Codecs:       readCodecs(t, []media.Codec{media.PCMU, media.PCMA}),
+		Timeout:      optional(t, "timeout", `"2m"`, 2*time.Minute, atLeast(0)),
+		RequireSRTP:  optional(t, "srtp", `"require"`, "", oneOf("accept", "require")) == "require",
+		Latch:        optional(t, "latch", "true", false, flag),
+		SignalDigits: readDigits(t),
+	}
+	if s.Media.Interfaces = s.readInterfaces(t, "address", "advertise"); !t.has("address") {
+		t.fault("address", `address is missing; add, for example, address = "192.0.2.1"`)
+	}
+	optional(t, "offload", `"off"`, "", oneOf("auto", "off"))
+}
+
+func readDigits(t *table) (signal bool) {
+	return optional(t, "digits", `"signal"`, "", oneOf("in-band", "signal")) == "signal"
+}
+
+// readInterfaces returns those of [media] if the section names none of its own.
+func (s *Settings) readInterfaces(t *table, addressKey, advertiseKey string) []Interface {
+	interfaces := slices.Clone(s.Media.Interfaces)
+	if addrs := list(t, addressKey, `"192.0.2.1"`, ownAddress); addrs != nil {
+		interfaces = nil
+		for _, addr := range addrs {
+			if interfaces = append(interfaces, Interface{Addr: addr}); !slices.Contains(s.Media.Engine.Addrs, addr) {
+				s.Media.Engine.Addrs = append(s.Media.Engine.Addrs, addr)
+			}
+		}
+		if raw, isList := t.values[addressKey].([]any); isList && len(raw) == 0 {
+			t.fault(addressKey, fmt.Sprintf(`%s is empty; write, for example, %[1]s = "192.0.2.1"`, addressKey))
+		}
+	}
+	for _, public := range list(t, advertiseKey, `"198.51.100.1"`, ownAddress) {
+		i := slices.IndexFunc(interfaces, func(i Interface) bool { return i.Addr.Is4() == public.Is4() })
+		if i < 0 {
+			t.fault(advertiseKey, fmt.Sprintf("%s stands for no address of its family; add one to %s", public, addressKey))
+			continue
+		}
+		interfaces[i].Advertise = public
+	}
+	return interfaces
+}
+
+func readCodecs(t *table, fallback []media.Codec) (codecs []media.Codec) {
+	const example = `["PCMU", "PCMA"]`
+	faults := len(t.doc.faults)
+	for _, c := range list(t, "codecs", example, func(name string) (media.Codec, error) {
+		if c, ok := media.ParseCodec(name); ok {
+			return c, nil
+		}
+		return "", fmt.Errorf("%q is not a codec that tandem knows", name)
+	}) {
+		if !slices.Contains(codecs, c) {
+			codecs = append(codecs, c)
+		}
+	}
+	if !t.has("codecs") {
+		return fallback
+	}
+	if !slices.ContainsFunc(codecs, media.Codec.IsVoice) && len(t.doc.faults) == faults {
+		t.fault("codecs", "codecs has none for speech; write, for example, codecs = "+example)
+	}
+	return codecs
+}
+
+// toneAnnouncement is how long a tone plays in place of a recording.
+const toneAnnouncement = 6 * time.Second
+
+func (s *Settings) readTones(t *table) {
+	usual, _ := media.TonesOf("US")
+	national := optional(t, "country", `"GB"`, usual, func(country string) (media.Tones, error) {
+		if tones, ok := media.TonesOf(country); ok {
+			return tones, nil
+		}
+		return usual, fmt.Errorf("%q is not one of US, GB, ES, DE, FR, JP and MX; other tones go under ringback, busy and so on", country)
+	})
+	tones := map[string]*media.Sound{}
+	for name, text := range map[string]string{"dial": national.Dial, "ringback": national.Ringback, "busy": national.Busy, "congestion": national.Congestion} {
+		fallback, _ := media.ParseTone(text)
+		tones[name] = optional(t, name, `"425/1000,0/4000"`, fallback, media.ParseTone)
+	}
+	s.Tones = Tones{Ringback: tones["ringback"], MusicOnHold: optional(t, "music_on_hold", `"music.wav"`, nil, t.recording)}
+	section := t.section("announcements")
+	if section == nil {
+		return
+	}
+	s.Tones.Announcements = map[uint8]Announcement{}
+	for _, key := range slices.Sorted(maps.Keys(section.values)) {
+		cause, err := strconv.ParseUint(key, 10, 7)
+		if err != nil || cause == 0 {
+			section.fault(key, fmt.Sprintf(`%q is not a Q.850 cause; write, for example, 1 = "unallocated.wav"`, key))
+		}
+		s.Tones.Announcements[uint8(cause)] = required(section, key, `"unallocated.wav" or "busy"`, func(name string) (Announcement, error) {
+			if tone := tones[name]; tone != nil {
+				return Announcement{tone, toneAnnouncement}, nil
+			}
+			sound, err := t.recording(name)
+			return Announcement{sound, cmp.Or(sound, &media.Sound{}).Duration()}, err
+		})
+	}
+}
+
+func (t *table) recording(name string) (*media.Sound, error) {
+	path, err := t.file(name)
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return media.ParseWAV(file)
+}

@@ -1,0 +1,112 @@
+package media
+
+import (
+	"crypto/rand"
+	"fmt"
+
+	"github.com/pion/srtp/v3"
+)
+
+// A Suite is an SRTP crypto suite, under its name in SDP (RFC 4568, RFC 7714).
+type Suite string
+
+// The suites that are supported.
+const (
+	AES128SHA80 Suite = "AES_CM_128_HMAC_SHA1_80"
+	AES128SHA32 Suite = "AES_CM_128_HMAC_SHA1_32"
+	AES128GCM   Suite = "AEAD_AES_128_GCM"
+)
+
+var profiles = map[Suite]srtp.ProtectionProfile{
+	AES128SHA80: srtp.ProtectionProfileAes128CmHmacSha1_80,
+	AES128SHA32: srtp.ProtectionProfileAes128CmHmacSha1_32,
+	AES128GCM:   srtp.ProtectionProfileAeadAes128Gcm,
+}
+
+const (
+	masterKeySize = 16
+	replayWindow  = 128
+)
+
+// KeySize returns the length of the suite's master key and salt together, or 0 if it is not supported.
+func (s Suite) KeySize() int {
+	salt, err := profiles[s].SaltLen()
+	if err != nil {
+		return 0
+	}
+	return masterKeySize + salt
+}
+
+// NewKey returns a random master key and salt.
+func (s Suite) NewKey() []byte {
+	key := make([]byte, s.KeySize())
+	_, _ = rand.Read(key) // it cannot fail
+	return key
+}
+
+// SRTP holds a stream's keys. Each is a master key followed by its salt.
+type SRTP struct {
+	Suite Suite
+	// Local protects what we send, and Remote what the peer does.
+	Local, Remote []byte
+}
+
+// crypto is a termination's two directions. The zero value leaves packets in the clear.
+type crypto struct{ in, out keyed }
+
+type keyed struct {
+	*srtp.Context
+	id string
+}
+
+// next keeps the state of a direction whose key stays, since its packet index has to go on.
+func (c crypto) next(keys *SRTP) (next crypto, err error) {
+	if keys == nil {
+		return crypto{}, nil
+	}
+	if next.in, err = c.in.next(keys.Suite, keys.Remote); err == nil {
+		next.out, err = c.out.next(keys.Suite, keys.Local)
+	}
+	return next, err
+}
+
+func (k keyed) next(suite Suite, key []byte) (_ keyed, err error) {
+	id := string(suite) + string(key)
+	if id == k.id && id != "" {
+		return k, nil
+	}
+	if len(key) != suite.KeySize() || len(key) == 0 {
+		return k, fmt.Errorf("a key of %d bytes does not suit %q", len(key), suite)
+	}
+	k.id = id
+	k.Context, err = srtp.CreateContext(key[:masterKeySize], key[masterKeySize:], profiles[suite],
+		srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
+	return k, err
+}
+
+func (c crypto) open(w *worker, data []byte, control bool) (_ []byte, ok bool) {
+	var err error
+	switch {
+	case c.in.Context == nil:
+	case control:
+		data, err = c.in.DecryptRTCP(data[:0], data, nil)
+	default:
+		data, err = c.in.DecryptRTP(data[:0], data, &w.header.Header)
+	}
+	if err != nil {
+		w.stats.Unauthentic++
+	}
+	return data, err == nil
+}
+
+func (c crypto) seal(data []byte, control bool) (_ []byte, ok bool) {
+	var err error
+	switch {
+	case c.out.Context == nil:
+	case control:
+		data, err = c.out.EncryptRTCP(nil, data, nil)
+	default:
+		data, err = c.out.EncryptRTP(data[:0], data, nil)
+	}
+	return data, err == nil
+}
