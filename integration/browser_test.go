@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
 )
 
@@ -79,16 +80,18 @@ func browse(t *testing.T, chromium, site, number string) *output {
 // It does not run beside other tests: Chromium takes both cores of a small machine to start.
 func TestInteropChromium(t *testing.T) {
 	chromium := need(t, "chromium", "chromium")
-	l, page := newLab(t), lab.FreePort()
-	l.Set("[media]", fmt.Sprintf("webrtc = %q", lab.FreePort()))
-	l.Set("[[trunk]]", `digits = "signal"`)
-	start(t, l.Dir, buildExample(t, "webrtc"), "-tandem", binary, "-c", must(l.Write()), "-port", fmt.Sprint(page.Port()))
-	await(t, "the page", func() bool {
-		conn, err := net.Dial("tcp", page.String())
-		return err == nil && conn.Close() == nil
-	})
-	for _, callee := range []lab.Phone{l.Lines[0], l.Trunks[0]} {
-		t.Run(callee.Name(), func(t *testing.T) {
+	example := buildExample(t, "webrtc")
+	for _, codec := range []string{"PCMU", "G722"} { // the first passes to a line, and the second is transcoded for a trunk
+		t.Run(codec, func(t *testing.T) {
+			l, page := newLab(t), lab.FreePort()
+			l.Settings = strings.Replace(l.Settings, `["PCMU", "PCMA"]`, fmt.Sprintf("[%q]\nwebrtc = %q", codec, lab.FreePort()), 1)
+			l.Set("[[trunk]]", `digits = "signal"`)
+			callee := map[bool]lab.Phone{true: l.Lines[0], false: l.Trunks[0]}[codec == "PCMU"]
+			start(t, l.Dir, example, "-tandem", binary, "-c", must(l.Write()), "-port", fmt.Sprint(page.Port()))
+			await(t, "the page", func() bool {
+				conn, err := net.Dial("tcp", page.String())
+				return err == nil && conn.Close() == nil
+			})
 			check(t, l.AwaitIdle(t.Context()))
 			reports := browse(t, chromium, "http://"+page.String(), callee.Number())
 			check(t, callee.Ring(t.Context()))
@@ -98,6 +101,9 @@ func TestInteropChromium(t *testing.T) {
 			await(t, "Chromium to hear the phone", func() bool { return strings.Contains(reports.String(), "Connected, hearing 1100 Hz") })
 			if trunk, ok := callee.(*lab.Trunk); ok {
 				await(t, "its keys", func() bool { return trunk.Status().Digits == "155#" })
+			}
+			if calls := must(lab.Get[[]bridge.Call](t.Context(), l, "/api/v1/calls")); string(calls[0].Caller.Codec) != codec {
+				t.Errorf("the call is %+v", calls[0])
 			}
 			check(t, callee.HangUp(t.Context()))
 			await(t, "the page to show the end", func() bool { return strings.Contains(reports.String(), "Ended: cause 16") })
