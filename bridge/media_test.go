@@ -42,6 +42,14 @@ func TestSDES(t *testing.T) {
 		d.Ask("INVITE", "200", offer).Has(answer.Body)
 		d.Send("ACK", "")
 		d.Ask("INVITE", "488", rig.SDP("0"))
+		seen := map[string]bool{}
+		for _, next := range []string{offer, secure("a=crypto:1 AES_CM_128_HMAC_SHA1_80"+key, "a=fingerprint:sha-256 00"), offer, strings.Replace(offer, "4000", "4002", 1)} {
+			_, ours, _ := strings.Cut(d.Ask("INVITE", "200", next).Body, "inline:")
+			if d.Send("ACK", ""); seen[ours] {
+				r.Errorf("our key came back for %s", next)
+			}
+			seen[ours] = true
+		}
 		d.Bye()
 
 		phone := r.Pickup(2, "2025550177")

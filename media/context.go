@@ -139,7 +139,7 @@ func (c *Context) connect() {
 			}
 			t.rules = append(t.rules, newRule(t, listener))
 			t.mixed = t.mixed || listener.mixes()
-			t.detects = t.detects || !sendsEvents && listener.digitMode() != inBand
+			t.detects = t.detects || !sendsEvents && (listener.digitMode() != inBand || t.stream.SignalDigits)
 		}
 		if t.mixed || t.mixes() {
 			c.worker.activate(t)

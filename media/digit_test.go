@@ -89,6 +89,28 @@ func TestEachKeyArrivesExactlyOnce(t *testing.T) {
 	}
 }
 
+func TestKeyInG722ThatPasses(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{}, G722.Format()), b.join(Stream{}, G722.Format(), events)
+	b.talk(100*time.Millisecond, voices{x: func(n int) float64 { return float64(dtmf.Sample('4', n)) }})
+	b.talk(400*time.Millisecond, voices{x: sine(300)})
+	untouched := slices.Equal(y.packets[len(y.packets)-1].Payload, x.sent[len(x.sent)-1])
+	if asEvents, inAudio := y.keys(); asEvents != "4" || inAudio != "" || !untouched {
+		t.Errorf("got %q and %q; speech untouched: %v", asEvents, inAudio, untouched)
+	}
+}
+
+func TestKeyAsToneAndSignal(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{SignalDigits: true}, ulaw), b.join(Stream{}, ulaw)
+	b.talk(100*time.Millisecond, voices{x: func(n int) float64 { return float64(dtmf.Sample('4', n)) }})
+	again := x.Press(Digit{Key: '4'})
+	b.talk(400*time.Millisecond, voices{x: sine(300)})
+	if _, got := y.keys(); got != "4" || again {
+		t.Errorf("got %q; signalled too: %v", got, again)
+	}
+}
+
 func TestKeyWhoseEndIsLost(t *testing.T) {
 	b := newBench(t)
 	x, y := b.join(Stream{}, ulaw, events), b.join(Stream{}, ulaw)

@@ -44,6 +44,42 @@ func TestOnlyTheNegotiatedPeerIsHeard(t *testing.T) {
 	}
 }
 
+func TestStragglerDoesNotShutOutThePeersNewPort(t *testing.T) {
+	for _, named := range []bool{true, false} {
+		b := newBench(t)
+		x, y := b.join(Stream{}, ulaw), b.join(Stream{}, ulaw)
+		x.speak(sine(400))
+		b.pass(0)
+		old, moved := *x, x.stream
+		if x.socket, moved.Remote = b.listen(loopback); !named {
+			x.socket, _ = b.listen(loopback)
+		}
+		x.configure(moved)
+		old.speak(sine(400))
+		b.pass(0)
+		x.header.SSRC = 9
+		b.talk(time.Second/2, voices{x: sine(700)})
+		y.hears(700)
+	}
+}
+
+func TestNoSequenceNumberIsSentTwice(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{}, ulaw), b.join(Stream{SRTP: keys(AES128GCM)}, ulaw)
+	for i, n := range []uint16{10, 501, 500, 503, 502, 502, 503, 600, 510} {
+		x.header.SSRC, x.header.SequenceNumber = uint32(n/500), n // 0 is an SSRC like any other
+		x.send(0, []byte{byte(i)}, 1)
+	}
+	b.pass(0)
+	var got []byte
+	for _, p := range y.take() {
+		got = append(got, p.Payload...)
+	}
+	if !bytes.Equal(got, []byte{0, 1, 3, 4, 7}) {
+		t.Errorf("packets %v were sent", got)
+	}
+}
+
 func TestLatching(t *testing.T) {
 	b := newBench(t)
 	public := netip.MustParseAddr("127.0.0.2")

@@ -90,7 +90,7 @@ func (t *Termination) receiveRTP(w *worker, data []byte, from netip.AddrPort) {
 // distribute gives a packet to each listener, and decodes it only if one needs that.
 func (t *Termination) distribute(w *worker, p *packet, format int) {
 	f := &t.stream.Receive[format]
-	decode := false
+	decode := t.detects && f.Codec == G722
 	for i := range t.rules {
 		decode = decode || t.rules[i].actions[format].kind == transcode
 	}
@@ -100,14 +100,18 @@ func (t *Termination) distribute(w *worker, p *packet, format int) {
 			p.payload = c.Encode(p.payload[:0], w.pcm)
 		}
 	}
-	for i := range t.rules {
-		t.rules[i].forward(w, *p, format)
-	}
 	if decode {
 		if t.decoder == nil {
 			t.decoder = &decoder{}
 		}
 		t.decoder.receive(t, w, p, format)
+	}
+	for i := range t.rules {
+		if r := &t.rules[i]; decode && t.decoder.tonal { // what passes cannot be silenced, only left out
+			r.to.out.leaveOut(p.source)
+		} else {
+			r.forward(w, *p, format)
+		}
 	}
 }
 

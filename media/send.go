@@ -2,6 +2,7 @@ package media
 
 import (
 	"encoding/binary"
+	"math"
 	"sync/atomic"
 	"time"
 )
@@ -34,6 +35,7 @@ type sequencer struct {
 
 	// Of the newest packet sent.
 	sequence  uint16
+	used      uint64 // bit n is for the number n before it
 	timestamp uint32
 	lasts     uint32 // a guess at its length
 	at        time.Duration
@@ -53,19 +55,24 @@ func (s *sequencer) clock(now time.Duration) uint32 {
 // leaveOut notes that one of a source's packets will not be sent, which must not look like loss.
 func (s *sequencer) leaveOut(source uint64) { s.resync = s.resync || s.source == source }
 
-// stamp renumbers p.
-func (s *sequencer) stamp(p *packet, clockRate int, now time.Duration) {
+// stamp renumbers p. It reports false if that number may have been used: under
+// SRTP, two packets with one number would share a keystream (RFC 3711 9.1).
+func (s *sequencer) stamp(p *packet, clockRate int, now time.Duration) bool {
 	step := int16(p.sequence + s.sequenceOffset - s.sequence)
 	if p.source != s.source || clockRate != s.clockRate || s.resync || step > maxDropout || step < -maxMisorder {
 		s.sequenceOffset = s.sequence + 1 - p.sequence
 		s.timestampOffset = s.timestamp + max(ticks(now-s.at, s.clockRate), s.lasts, 1) - p.timestamp
 		s.source, s.clockRate, s.resync, step = p.source, clockRate, false, 1
+		s.used = math.MaxUint64
 		p.marker = true // a new talkspurt (RFC 3551 4.1)
 	}
 	p.sequence, p.timestamp = p.sequence+s.sequenceOffset, p.timestamp+s.timestampOffset
 	if step <= 0 {
-		return
+		before := s.used
+		s.used |= 1 << -step
+		return s.used != before
 	}
+	s.used = s.used<<step | 1
 	if lasts := p.timestamp - s.timestamp; !p.marker && lasts != 0 {
 		s.lasts = min(lasts, uint32(clockRate/25))
 	}
@@ -73,6 +80,7 @@ func (s *sequencer) stamp(p *packet, clockRate int, now time.Duration) {
 		s.timestamp, s.at = p.timestamp, now
 	}
 	s.sequence = p.sequence
+	return true
 }
 
 // send gives the peer a payload that is in one of its formats.
@@ -85,7 +93,9 @@ func (t *Termination) send(w *worker, p *packet, f *Format) {
 }
 
 func (t *Termination) sendRTP(w *worker, p packet, payloadType uint8, clockRate int) {
-	t.out.stamp(&p, clockRate, w.now)
+	if fresh := t.out.stamp(&p, clockRate, w.now); !fresh && (t.stream.SRTP != nil || t.web != nil) {
+		return
+	}
 	data := append(w.outgoing[:rtpHeaderSize], p.payload...)
 	data[0], data[1] = rtpVersion<<6, payloadType
 	if p.marker {

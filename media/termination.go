@@ -107,8 +107,8 @@ func (t *Termination) Configure(s Stream) error {
 		return fmt.Errorf("media: %w", err)
 	}
 	t.stream, t.crypto, t.nb = s, keys, nb
-	t.rtp = newPeer(s.Remote, s.Latch)
-	t.rtcp = newPeer(cmp.Or(s.RTCP, netip.AddrPortFrom(s.Remote.Addr(), s.Remote.Port()+1)), s.Latch)
+	t.rtp = t.rtp.next(s.Remote, s.Latch)
+	t.rtcp = t.rtcp.next(cmp.Or(s.RTCP, netip.AddrPortFrom(s.Remote.Addr(), s.Remote.Port()+1)), s.Latch)
 	t.voice, _ = find(s.Send, func(f Format) bool { return f.Codec.IsVoice() })
 	t.event, _ = find(s.Send, func(f Format) bool { return f.Codec == TelephoneEvent && f.clockRate() == t.voice.clockRate() })
 	t.decoder, t.encoder = nil, nil

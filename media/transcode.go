@@ -26,6 +26,7 @@ type decoder struct {
 	format int
 	coder  coder.Coder
 
+	tonal     bool // the last audio may have been a key
 	source    uint64
 	next      uint16
 	timestamp uint32 // expected with next
@@ -135,9 +136,7 @@ func (d *decoder) conceal(pcm []int16, n int) []int16 {
 
 // deliver hands decoded audio to the listeners that need it.
 func (t *Termination) deliver(w *worker, pcm []int16, format int) {
-	if t.detects {
-		t.findDigits(w, pcm)
-	}
+	t.decoder.tonal = t.detects && t.findDigits(w, pcm)
 	if t.mixed {
 		t.backlog.push(pcm)
 	}

@@ -17,7 +17,8 @@ import (
 var signallingPorts = []uint16{2427, 2727, 5060, 5061}
 
 // maySend keeps a peer from aiming bytes of its own choosing, from our address,
-// at a service on this machine or at someone else's MTA.
+// at a service on loopback or at anyone's signalling port. Our other addresses stay
+// open, since a PBX may share the machine.
 func maySend(t RTP, to netip.AddrPort) bool {
 	local := t.Local().Addr()
 	return to.IsValid() && to.Addr().Is4() == local.Is4() && (local.IsLoopback() || !to.Addr().IsLoopback()) && !slices.Contains(signallingPorts, to.Port())

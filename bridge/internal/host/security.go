@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -20,7 +21,7 @@ type security struct {
 	proto       string
 	multiplexed bool // RTCP shares the port (RFC 5761)
 
-	ownKeys map[media.Suite][]byte // kept for the leg's life, so that a new offer changes nothing
+	ownKeys map[media.Suite][]byte // kept while in use, so that a repeated offer changes nothing
 	keys    *media.SRTP
 	tag     string
 
@@ -40,14 +41,14 @@ func (s *security) ownKey(suite media.Suite) []byte {
 }
 
 // negotiate returns what the peer's stream would make of s.
-func (s security) negotiate(r anchor.Remote, t anchor.RTP, required, isOffer bool) (security, error) {
+func (s security) negotiate(r anchor.Remote, t anchor.RTP, required, isOffer, moved bool) (security, error) {
 	_, multiplexes := r.Attributes.Get("rtcp-mux")
-	next := security{proto: r.Proto, multiplexed: multiplexes && (isOffer || s.multiplexed), ownKeys: s.ownKeys, web: s.web}
+	next := security{proto: r.Proto, multiplexed: multiplexes && (isOffer || s.multiplexed), ownKeys: maps.Clone(s.ownKeys), web: s.web}
 	fingerprint, _ := r.Attribute("fingerprint")
+	ufrag, _ := r.Attribute("ice-ufrag")
 	switch {
-	case strings.Contains(r.Proto, "SAVP") && fingerprint != "" && isOffer:
-		remote := media.WebRTC{Fingerprint: fingerprint}
-		remote.Ufrag, _ = r.Attribute("ice-ufrag")
+	case strings.Contains(r.Proto, "SAVP") && fingerprint != "" && ufrag != "" && isOffer:
+		remote := media.WebRTC{Fingerprint: fingerprint, Ufrag: ufrag}
 		remote.Password, _ = r.Attribute("ice-pwd")
 		remote.Setup, _ = r.Attribute("setup")
 		local, err := t.AnswerWebRTC(remote, slices.Concat(r.Voice, r.Beside))
@@ -60,11 +61,17 @@ func (s security) negotiate(r anchor.Remote, t anchor.RTP, required, isOffer boo
 	case r.Proto != sdp.AVP && r.Proto != sdp.SAVP:
 		return s, fmt.Errorf("%s is not supported", r.Proto)
 	}
+	if s.keys != nil && isOffer && moved { // RFC 4568 7.1.4: a new endpoint counts packets from 0
+		delete(next.ownKeys, s.keys.Suite)
+	}
 	// Keys on RTP/AVP are an offer to encrypt if we can.
 	for _, a := range r.Attributes {
 		if tag, suite, key := parseCrypto(a); key != nil && next.keys == nil && (isOffer || s.ownKeys[suite] != nil) {
 			next.tag, next.keys = tag, &media.SRTP{Suite: suite, Local: next.ownKey(suite), Remote: key}
 		}
+	}
+	if s.keys != nil && (next.keys == nil || next.keys.Suite != s.keys.Suite) { // if it came back, its packet indexes would too
+		delete(next.ownKeys, s.keys.Suite)
 	}
 	switch {
 	case next.keys == nil && (required || r.Proto == sdp.SAVP || !isOffer && s.proto == sdp.SAVP):

@@ -70,7 +70,7 @@ func (s *session) take(text []byte, isOffer bool) error {
 		if _, ok := anchor.Choose(r.Voice, s.theirs...); !ok {
 			return errNoWayAcross
 		}
-		next, err = s.security.negotiate(r, s.rtp, s.RequireSRTP, isOffer)
+		next, err = s.security.negotiate(r, s.rtp, s.RequireSRTP, isOffer, r.AddrPort() != s.remote.AddrPort())
 		return err
 	})
 	if err == nil {
