@@ -133,3 +133,15 @@ func TestEachSideHasItsOwnAddress(t *testing.T) {
 		x.released(16)
 	})
 }
+
+func TestG729PassesToATrunk(t *testing.T) {
+	withRawTrunk(t, rig.Options{Media: `codecs = ["PCMA", "G729"]`}, func(x rawTrunk) {
+		d := x.Proxy.Call("+4930123456", rig.SDP("18 8"))
+		x.want(bicc.IAM, " RTP/AVP 18\r\n")
+		x.send(vector("ff-2-apm-accepted", "s=-\r\n", "s=\r\n", "RTP/AVP 8", "RTP/AVP 18"), vector("ff-6-anm")) // of the same length
+		x.want(bicc.APM)
+		d.Want("200").Has(" RTP/AVP 18\r\n")
+		d.Send("ACK", "").Bye()
+		x.released(16)
+	})
+}

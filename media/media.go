@@ -111,6 +111,11 @@ func (e *Engine) Stats() Stats {
 		sum.Unauthentic += w.stats.Unauthentic
 		w.mu.Unlock()
 	}
+	if e.web != nil {
+		sum.Strangers += e.web.drops.strangers.Load()
+		sum.Malformed += e.web.drops.malformed.Load()
+		sum.Unauthentic += e.web.drops.unauthentic.Load()
+	}
 	return sum
 }
 

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -24,6 +26,16 @@ type browser struct {
 	webSession
 	writer  webrtc.TrackLocalWriter
 	packets chan *rtp.Packet
+
+	net.PacketConn
+	last atomic.Pointer[[]byte] // the last SRTP packet that it sent
+}
+
+func (b *browser) WriteTo(p []byte, to net.Addr) (int, error) {
+	if p[0]>>6 == rtpVersion && !isRTCP(p) {
+		b.last.Store(new(bytes.Clone(p)))
+	}
+	return b.PacketConn.WriteTo(p, to)
 }
 
 func (b *bench) joinBrowser(s Stream, formats ...Format) *far {
@@ -35,11 +47,13 @@ func (b *bench) joinBrowser(s Stream, formats ...Format) *far {
 	}
 	var settings webrtc.SettingEngine
 	settings.SetIncludeLoopbackCandidate(true)
-	settings.SetInterfaceFilter(func(name string) bool { return name == "lo" })
+	br := &browser{packets: make(chan *rtp.Packet, 1000), PacketConn: must(net.ListenPacket("udp", "127.0.0.1:0"))}
+	mux := webrtc.NewICEUDPMux(nil, br)
+	b.Cleanup(func() { _ = mux.Close() })
+	settings.SetICEUDPMux(mux)
 	settings.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
 	pc := must(webrtc.NewAPI(webrtc.WithMediaEngine(&known), webrtc.WithSettingEngine(settings)).NewPeerConnection(webrtc.Configuration{}))
 	b.Cleanup(func() { _ = pc.Close() })
-	br := &browser{packets: make(chan *rtp.Packet, 1000)}
 	p.header.SSRC = uint32(must(pc.AddTrack(&br.webSession)).GetParameters().Encodings[0].SSRC)
 	pc.OnTrack(func(track *webrtc.TrackRemote, _ *webrtc.RTPReceiver) {
 		for packet, _, err := track.ReadRTP(); err == nil; packet, _, err = track.ReadRTP() {
@@ -79,6 +93,30 @@ func (b *bench) joinBrowser(s Stream, formats ...Format) *far {
 	})
 	p.browser = br
 	return p
+}
+
+func TestWebRTCDropsWhatItCannotTrust(t *testing.T) {
+	b := newBench(t)
+	x := b.joinBrowser(Stream{}, ulaw)
+	y := b.join(Stream{}, ulaw)
+	x.send(0, []byte{1}, 1)
+	before, port := b.Stats(), net.UDPAddrFromAddrPort(b.web.addr)
+	replayed := *x.browser.last.Load()
+	forged := bytes.Clone(replayed)
+	forged[2]++
+	for _, data := range [][]byte{replayed, forged, {0xff}} {
+		must(x.browser.PacketConn.WriteTo(data, port))
+	}
+	y.socket.send(replayed, new(newSockaddr(port.AddrPort())))
+	b.until("the drops to be counted", func() bool {
+		now := b.Stats()
+		return now.Unauthentic == before.Unauthentic+2 && now.Malformed == before.Malformed+1 && now.Strangers == before.Strangers+1
+	})
+	x.send(0, []byte{2}, 1)
+	b.pass(0)
+	if got := y.take(); got[len(got)-1].Payload[0] != 2 || got[len(got)-2].Payload[0] != 1 || len(got) > 2 && len(got[len(got)-3].Payload) != 0 {
+		t.Errorf("got %v", got)
+	}
 }
 
 type kind struct {

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/netip"
 	"strconv"
@@ -15,7 +14,6 @@ import (
 	"time"
 
 	"github.com/pion/ice/v2"
-	"github.com/pion/logging"
 	"github.com/pion/rtcp"
 	"github.com/pion/sdp/v3"
 	"github.com/pion/webrtc/v3"
@@ -38,6 +36,7 @@ type webPort struct {
 	addr     netip.AddrPort
 	mux      ice.UDPMux
 	settings webrtc.SettingEngine
+	drops    webDrops
 	identity atomic.Pointer[webrtc.Certificate]
 }
 
@@ -49,9 +48,9 @@ func openWebPort(addr netip.AddrPort, dscp uint8) (*webPort, error) {
 	if raw, err := conn.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { socket(fd).mark(addr.Addr(), dscp) })
 	}
-	quiet := &logging.DefaultLoggerFactory{Writer: io.Discard} // pion reports every stray packet
-	p := &webPort{addr: conn.LocalAddr().(*net.UDPAddr).AddrPort(), mux: webrtc.NewICEUDPMux(quiet.NewLogger(""), conn)}
-	p.settings.LoggerFactory = quiet
+	p := &webPort{addr: conn.LocalAddr().(*net.UDPAddr).AddrPort()}
+	p.mux = webrtc.NewICEUDPMux(p.drops.NewLogger(portScope), conn)
+	p.settings.LoggerFactory = &p.drops
 	p.settings.SetLite(true)
 	p.settings.SetICEUDPMux(p.mux)
 	p.settings.SetIncludeLoopbackCandidate(true)
