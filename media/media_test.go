@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net/netip"
+	"os"
 	"runtime"
 	"slices"
 	"testing"
@@ -271,10 +272,10 @@ func TestFaxPassesOnlyToFax(t *testing.T) {
 
 func TestIPv6MeetsIPv4WithDSCP(t *testing.T) {
 	probe, err := openSocket(netip.AddrPortFrom(netip.IPv6Loopback(), 0), 0)
-	if err != nil {
+	if err != nil && os.Getenv("CI") == "" {
 		t.Skip("this machine has no IPv6 loopback")
 	}
-	probe.close()
+	must(probe, err).close()
 	b := newBench(t, netip.IPv6Loopback())
 	x, y := b.joinAt(netip.IPv6Loopback(), Stream{}, ulaw), b.join(Stream{}, ulaw)
 	b.talk(time.Second/2, voices{x: sine(700), y: sine(1100)})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/media/internal/amr"
+	"github.com/tandemgw/tandem/media/internal/dsp"
 	"github.com/tandemgw/tandem/media/internal/nbup"
 )
 
@@ -32,6 +33,7 @@ const (
 type nbSession struct {
 	NbUP
 	format       Format
+	layout       amr.Format // in which AMR travels inside the engine
 	ptime        time.Duration
 	combinations []nbup.Combination
 	chained      bool // the last initialisation frame said that more follow
@@ -63,12 +65,12 @@ func (n *nbSession) next(s *Stream) (*nbSession, error) {
 	if n != nil && n.NbUP == *s.NbUP && n.format == f && n.ptime == ptime {
 		return n, nil
 	}
-	n = &nbSession{NbUP: *s.NbUP, format: f, ptime: ptime, control: packet{source: newSource()}, out: packet{source: newSource()}}
+	n = &nbSession{NbUP: *s.NbUP, format: f, layout: f.amr(), ptime: ptime, control: packet{source: newSource()}, out: packet{source: newSource()}}
 	if f.Codec.isG711() {
-		n.combinations = []nbup.Combination{{Subflows: []int{8 * int(ticks(ptime, 8000))}}}
+		n.combinations = []nbup.Combination{{Subflows: []int{8 * int(ticks(ptime, dsp.Rate))}}}
 		return n, nil
 	}
-	modes := f.amr().Band.Classes()
+	modes := n.layout.Band.Classes()
 	for i := range modes { // the first RFCI is the mode to start in
 		mode := modes[(2*len(modes)-2-i)%len(modes)]
 		n.combinations = append(n.combinations, nbup.Combination{RFCI: uint8(i), Subflows: mode[:]})
@@ -115,7 +117,7 @@ func (n *nbSession) receive(t *Termination, w *worker, p *packet) bool {
 		return !f.Bad && bits > 0
 	}
 	// An RFCI means what the initialisation said, and only its size tells the mode.
-	layout, frame := alignedAMR(n.format.Codec), amr.Frame{Type: amr.NoData, Good: !f.Bad}
+	layout, frame := n.layout, amr.Frame{Type: amr.NoData, Good: !f.Bad}
 	for mode := range uint8(len(layout.Band.Classes())) {
 		if size, _ := layout.Band.Bits(mode); size == bits {
 			frame.Type = mode
@@ -178,7 +180,7 @@ func (n *nbSession) send(t *Termination, w *worker, p *packet) {
 		n.sendData(t, w, p.payload, 8*len(p.payload), false)
 		return
 	}
-	layout := alignedAMR(n.format.Codec)
+	layout := n.layout
 	w.frames, _, _ = layout.Unpack(w.frames[:0], p.payload)
 	for i := range w.frames {
 		bits, _ := layout.Band.Bits(w.frames[i].Type)

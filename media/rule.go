@@ -1,9 +1,8 @@
 package media
 
 import (
-	"time"
-
 	"github.com/tandemgw/tandem/media/internal/amr"
+	"github.com/tandemgw/tandem/media/internal/dsp"
 )
 
 // A rule is what is done with one termination's packets for one listener.
@@ -23,10 +22,11 @@ const (
 )
 
 type action struct {
-	kind    actionKind
-	in, out codecInfo
-	convert *lawTable // nil leaves the payload untouched
-	size    int       // the payload that the listener wants, in octets; 0 for any
+	kind     actionKind
+	out      codecInfo
+	from, to amr.Format // the layouts of a reframe
+	convert  *lawTable  // nil leaves the payload untouched
+	size     int        // the payload that the listener wants, in octets; 0 for any
 }
 
 func newRule(from, to *Termination) rule {
@@ -38,8 +38,7 @@ func newRule(from, to *Termination) rule {
 }
 
 func newAction(in Format, to *Termination) action {
-	a := action{in: in.Codec.info()}
-	a.in.Format = in
+	var a action
 	out, same := find(to.stream.Send, func(f Format) bool { return f.Codec == in.Codec && f.clockRate() == in.clockRate() })
 	bothG711 := in.Codec.isG711() && to.voice.Codec.isG711()
 	switch {
@@ -51,14 +50,14 @@ func newAction(in Format, to *Termination) action {
 	case !same:
 		a.kind, a.convert, out = pass, otherLaw[in.Codec], to.voice
 	case in.Codec.isAMR() && in.amr() != out.amr():
-		a.kind = reframe
+		a.kind, a.from, a.to = reframe, in.amr(), out.amr()
 	default:
 		a.kind = pass
 	}
 	a.out = out.Codec.info()
 	a.out.Format, a.out.ClockRate = out, out.clockRate()
-	if ticks := int(to.stream.Ptime * 8000 / time.Second); a.out.unit > 0 {
-		a.size = ticks / a.out.ticks * a.out.unit
+	if a.out.unit > 0 {
+		a.size = int(ticks(to.stream.Ptime, dsp.Rate)) / a.out.ticks * a.out.unit
 	}
 	return a
 }
@@ -68,12 +67,12 @@ func (r *rule) forward(w *worker, p packet, format int) {
 	a := &r.actions[format]
 	switch {
 	case a.kind == reframe:
-		frames, request, err := a.in.amr().Unpack(w.frames[:0], p.payload)
+		frames, request, err := a.from.Unpack(w.frames[:0], p.payload)
 		if err != nil {
 			w.stats.Malformed++
 			return
 		}
-		w.frames, p.payload = frames, a.out.amr().Pack(w.payload[:0], request, frames...)
+		w.frames, p.payload = frames, a.to.Pack(w.payload[:0], request, frames...)
 	case a.kind != pass:
 		return
 	case a.convert != nil:
@@ -128,17 +127,14 @@ func (c *cutter) cut(w *worker, to *Termination, p *packet, a *action) {
 		emit(p.payload, p.timestamp)
 		return
 	}
-	ticks := func(octets int) uint32 { return uint32(octets / a.out.unit * a.out.ticks) }
-	if len(c.buffer) == 0 || a.out.PayloadType != c.payloadType || p.timestamp != c.starts+ticks(len(c.buffer)) {
+	lasts := func(octets int) uint32 { return uint32(octets / a.out.unit * a.out.ticks) }
+	if len(c.buffer) == 0 || a.out.PayloadType != c.payloadType || p.timestamp != c.starts+lasts(len(c.buffer)) {
 		c.buffer, c.starts, c.marker, c.payloadType = c.buffer[:0], p.timestamp, p.marker, a.out.PayloadType
 	}
 	c.buffer = append(c.buffer, p.payload...)
 	sent := 0
 	for ; len(c.buffer)-sent >= a.size; sent += a.size {
-		emit(c.buffer[sent:sent+a.size], c.starts+ticks(sent))
+		emit(c.buffer[sent:sent+a.size], c.starts+lasts(sent))
 	}
-	c.buffer, c.starts = c.buffer[:copy(c.buffer, c.buffer[sent:])], c.starts+ticks(sent)
+	c.buffer, c.starts = c.buffer[:copy(c.buffer, c.buffer[sent:])], c.starts+lasts(sent)
 }
-
-// alignedAMR is the layout in which Nb UP's frames travel inside the engine.
-func alignedAMR(c Codec) amr.Format { return amr.Format{Band: c == AMRWB, Aligned: true} }
