@@ -198,7 +198,7 @@ func (l *Line) notify() {
 	c.Params.Add(ncs.ObservedEvents, ncs.FormatEvents(l.observed...))
 	l.digitTimer.Stop()
 	l.observed, l.dialled, l.lockstep = nil, "", true
-	l.abandon = l.mta.layer.Send(l.mta.cfg.CallAgent, c, func(*ncs.Response, error) {
+	l.abandon = l.mta.layer.Send(&l.mta.agent, c, func(*ncs.Response, error) {
 		l.abandon = nil
 		l.releaseQuarantine()
 	})

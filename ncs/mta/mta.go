@@ -41,6 +41,7 @@ type MTA struct {
 	conn    net.PacketConn
 	loop    *loop.Loop
 	layer   *transaction.Layer
+	agent   transaction.Peer
 	all     ncs.Endpoint
 	lines   []*Line
 	byName  map[ncs.Endpoint]*Line
@@ -63,6 +64,7 @@ func New(conn net.PacketConn, cfg Config) (*MTA, error) {
 		cfg.ListenRTP = handset.ListenUDP
 	}
 	m := &MTA{cfg: cfg, conn: conn, all: all, loop: loop.New(slog.Default(), 256), byName: map[ncs.Endpoint]*Line{}}
+	m.agent.Addrs = []netip.AddrPort{cfg.CallAgent}
 	m.layer = transaction.New(transaction.Config{
 		After:  m.loop.After,
 		Handle: m.handle,
@@ -88,7 +90,7 @@ func (m *MTA) Restart() {
 	m.loop.Do(func() {
 		rsip := &ncs.Command{Verb: ncs.RestartInProgress, Endpoint: m.all}
 		rsip.Params.Add(ncs.RestartMethod, "restart")
-		m.layer.Send(m.cfg.CallAgent, rsip, func(*ncs.Response, error) {})
+		m.layer.Send(&m.agent, rsip, func(*ncs.Response, error) {})
 		for _, l := range m.lines {
 			l.reset()
 		}

@@ -94,7 +94,8 @@ func (l *Layer) Stats() Stats { return l.stats }
 
 // Send gives c a transaction id and sends it. Later, and never from within
 // Send, done gets the final response or an error. After abandon it gets nothing.
-func (l *Layer) Send(to netip.AddrPort, c *ncs.Command, done func(*ncs.Response, error)) (abandon func()) {
+func (l *Layer) Send(peer *Peer, c *ncs.Command, done func(*ncs.Response, error)) (abandon func()) {
+	to := peer.Addrs[0]
 	l.lastID = l.lastID%ncs.MaxTransactionID + 1
 	id := l.lastID
 	c.ID = id

@@ -48,7 +48,7 @@ func run(t *testing.T, body func(t *testing.T, f *fixture)) {
 func (f *fixture) audit() ncs.TransactionID {
 	c := &ncs.Command{Verb: ncs.AuditEndpoint, Endpoint: ncs.MustParseEndpoint("aaln/1@gw")}
 	f.loop.Do(func() {
-		f.Send(peer, c, func(r *ncs.Response, err error) {
+		f.Send(&Peer{Addrs: []netip.AddrPort{peer}}, c, func(r *ncs.Response, err error) {
 			if f.outcome = err; err == nil {
 				f.code = r.Code
 			}

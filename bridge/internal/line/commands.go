@@ -3,6 +3,7 @@ package line
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/ncs"
+	"github.com/tandemgw/tandem/ncs/transaction"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -69,7 +71,7 @@ func (l *line) send(c *ncs.Command, done func(*ncs.Response)) {
 	}
 	p := &pending{verb: c.Verb}
 	l.pending = p
-	p.abandon = l.agent.layer.Send(l.addr, c, func(r *ncs.Response, err error) {
+	p.abandon = l.agent.layer.Send(&transaction.Peer{Addrs: []netip.AddrPort{l.addr}}, c, func(r *ncs.Response, err error) {
 		l.guard()
 		l.abandon()
 		l.changed()
