@@ -36,11 +36,23 @@ func MustParseEndpoint(s string) Endpoint {
 // IsValid reports whether e is a name at all.
 func (e Endpoint) IsValid() bool { return e.local != "" }
 
+// Local returns the name within the gateway, as in aaln/1.
+func (e Endpoint) Local() string { return e.local }
+
 // Domain returns the gateway's name. An IP address keeps its brackets.
 func (e Endpoint) Domain() string { return e.domain }
 
 // IsWildcard reports whether e stands for all or any of several endpoints.
 func (e Endpoint) IsWildcard() bool { return strings.ContainsAny(e.local, "*$") }
+
+// IsAnyOf reports whether e leaves the choice of one endpoint to the gateway, as aaln/$ does.
+func (e Endpoint) IsAnyOf() bool { return strings.Contains(e.local, "$") }
+
+// Admits reports whether other is e, or a name that e's wildcards of either kind stand for.
+func (e Endpoint) Admits(other Endpoint) bool {
+	e.local = strings.ReplaceAll(e.local, "$", "*")
+	return e.Covers(other)
+}
 
 // Covers reports whether e is other, or an "all of" wildcard that includes it.
 func (e Endpoint) Covers(other Endpoint) bool {

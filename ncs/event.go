@@ -3,32 +3,9 @@ package ncs
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
-	"time"
 	"unicode"
-
-	"golang.org/x/text/unicode/norm"
-)
-
-// An EventName is the code of an event or a signal, in lower case, or a range of them such as [0-9#*t].
-type EventName string
-
-// Events and signals of the line package (Appendix VII).
-const (
-	OffHook           EventName = "hd"
-	OnHook            EventName = "hu"
-	Flash             EventName = "hf"
-	OperationComplete EventName = "oc"
-	DigitTimer        EventName = "t"
-
-	DialTone     EventName = "dl"
-	Ringing      EventName = "rg"
-	RingbackTone EventName = "rt"
-	BusyTone     EventName = "bz"
-	ReorderTone  EventName = "ro"
-	CallerID     EventName = "ci"
-	StutterTone  EventName = "sl"
-	MessageLamp  EventName = "vmwi"
 )
 
 // MaxEvents is the longest list that [ParseEvents] takes.
@@ -50,11 +27,26 @@ type Event struct {
 // Digit returns the key that e stands for: 0 to 9, *, # or A to D.
 func (e Event) Digit() (key byte, ok bool) {
 	// Devices report keys under the DTMF package of plain MGCP too.
-	if len(e.Name) != 1 || e.Package != "" && e.Package != "l" && e.Package != "d" {
+	if len(e.Name) != 1 || !slices.Contains([]string{"", PackageLine, PackageDTMF, PackageJapanese}, e.Package) {
 		return 0, false
 	}
 	key = byte(unicode.ToUpper(rune(e.Name[0])))
 	return key, strings.IndexByte("0123456789*#ABCD", key) >= 0
+}
+
+// Arg returns the value of a signal's parameter, written as to=6000 or as to(6000) (7.2.2.10).
+func (e Event) Arg(name string) (value string, ok bool) {
+	for _, arg := range e.Args {
+		i := strings.IndexAny(arg, "=(")
+		if i < 0 || !strings.EqualFold(strings.TrimSpace(arg[:i]), name) {
+			continue
+		}
+		if value = arg[i+1:]; arg[i] == '(' {
+			value = strings.TrimSuffix(value, ")")
+		}
+		return strings.TrimSpace(value), true
+	}
+	return "", false
 }
 
 func (e Event) String() string {
@@ -85,11 +77,11 @@ func FormatEvents(events ...Event) string {
 	return strings.Join(entries, ", ")
 }
 
-// ParseEvents reads the value of an R:, S: or O: line.
+// ParseEvents reads the value of an R:, S:, O:, T: or ES: line.
 func ParseEvents(list string) ([]Event, error) {
 	entries, err := splitList(list)
 	if err != nil {
-		return nil, fmt.Errorf("ncs: event list: %w", err)
+		return nil, badValue(CodeProtocolError, "event list: %v", err)
 	}
 	var events []Event
 	for _, entry := range entries {
@@ -98,7 +90,7 @@ func ParseEvents(list string) ([]Event, error) {
 		}
 		e, err := parseEvent(entry)
 		if err != nil {
-			return nil, fmt.Errorf("ncs: event %q: %w", entry, err)
+			return nil, badValue(CodeProtocolError, "event %.40q: %v", entry, err)
 		}
 		events = append(events, e)
 	}
@@ -180,29 +172,4 @@ func scan(s string, stop byte) (int, error) {
 		return 0, errUnbalanced
 	}
 	return len(s), nil
-}
-
-// maxCallerText is more than any display shows.
-const maxCallerText = 50
-
-// NewCallerID returns the ci signal (Appendix VII). An empty number or name is
-// shown as unavailable, and both are withheld if the caller is private.
-func NewCallerID(at time.Time, number, name string, private bool) Event {
-	field := func(text string) string {
-		var ascii []byte
-		for _, r := range norm.NFD.String(text) { // é becomes e and an accent, which is dropped
-			if r >= ' ' && r <= '~' && len(ascii) < maxCallerText {
-				ascii = append(ascii, byte(r))
-			}
-		}
-		switch text := strings.TrimSpace(string(ascii)); {
-		case private:
-			return "P"
-		case text == "":
-			return "O"
-		default:
-			return `"` + strings.ReplaceAll(text, `"`, `""`) + `"` // 7.2.2.10
-		}
-	}
-	return Event{Name: CallerID, Args: []string{at.Format("01/02/15/04"), field(number), field(name)}}
 }

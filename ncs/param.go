@@ -5,33 +5,40 @@ import "strings"
 // A ParamName is the code of a parameter line, in upper case (7.2.2).
 type ParamName string
 
-// The parameters of Table 8 that tandem sends or acts on. Others are kept as they were read.
+// The parameters of Table 8. Others are kept as they were read.
 const (
 	ResponseAck            ParamName = "K"
 	CallID                 ParamName = "C"
 	ConnectionID           ParamName = "I"
-	NotifiedEntity         ParamName = "N"
+	NotifiedEntity         ParamName = "N" // an [Entity]
 	RequestID              ParamName = "X"
-	LocalConnectionOptions ParamName = "L"
-	ConnectionMode         ParamName = "M"
-	RequestedEvents        ParamName = "R"
+	LocalConnectionOptions ParamName = "L" // [Options]
+	ConnectionMode         ParamName = "M" // a [Mode]
+	RequestedEvents        ParamName = "R" // see [ParseEvents] and [ParseActions]
 	SignalRequests         ParamName = "S"
 	DigitMap               ParamName = "D"
 	ObservedEvents         ParamName = "O"
-	ConnectionParameters   ParamName = "P"
-	RequestedInfo          ParamName = "F"
-	RestartMethod          ParamName = "RM"
+	ConnectionParameters   ParamName = "P" // [Statistics]
+	ReasonCode             ParamName = "E" // a [Reason]
+	SpecificEndpointID     ParamName = "Z"
+	MaxEndpointIDs         ParamName = "ZM"
+	NumEndpoints           ParamName = "ZN"
+	RequestedInfo          ParamName = "F" // see [ParseInfo]
+	QuarantineHandling     ParamName = "Q" // a [Quarantine]
+	DetectEvents           ParamName = "T"
+	EventStates            ParamName = "ES"
+	ResourceID             ParamName = "DQ-RI"
+	RestartMethod          ParamName = "RM" // a [Method]
+	RestartDelay           ParamName = "RD" // see [ParseDelay]
+	Capabilities           ParamName = "A"  // see [ParseCapabilities]
+	VersionSupported       ParamName = "VS"
+	MaxDatagram            ParamName = "MD"
 )
 
-// A Mode says which ways a connection carries audio (7.2.2.7).
-type Mode string
-
-// The modes of an ordinary call.
+// The session descriptions, as an F: line names them (Table 17).
 const (
-	SendOnly Mode = "sendonly"
-	RecvOnly Mode = "recvonly"
-	SendRecv Mode = "sendrecv"
-	Inactive Mode = "inactive"
+	LocalDescriptor  ParamName = "LC"
+	RemoteDescriptor ParamName = "RC"
 )
 
 // A Param is one parameter line.
@@ -60,6 +67,51 @@ func (ps Params) Lookup(name ParamName) (string, bool) {
 func (ps Params) Get(name ParamName) string {
 	value, _ := ps.Lookup(name)
 	return value
+}
+
+// All returns every value of a parameter, in order.
+func (ps Params) All(name ParamName) []string {
+	var values []string
+	for _, p := range ps {
+		if p.Name == name {
+			values = append(values, p.Value)
+		}
+	}
+	return values
+}
+
+// List returns the entries of a parameter that is a plain list, such as the
+// connection ids of an audit, whether they come on one line or on several.
+func (ps Params) List(name ParamName) []string {
+	return fields(strings.Join(ps.All(name), ","), ",")
+}
+
+// fields cuts at sep, trims the parts and drops the empty ones.
+func fields(s, sep string) []string {
+	var parts []string
+	for part := range strings.SplitSeq(s, sep) {
+		if part = strings.TrimSpace(part); part != "" {
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}
+
+// words is [fields] for keywords, whose case means nothing.
+func words[T ~string](s, sep string) []T {
+	var list []T
+	for _, word := range fields(strings.ToLower(s), sep) {
+		list = append(list, T(word))
+	}
+	return list
+}
+
+func join[T ~string](list []T, sep string) string {
+	parts := make([]string, len(list))
+	for i, part := range list {
+		parts[i] = string(part)
+	}
+	return strings.Join(parts, sep)
 }
 
 // isParamName allows "/" for the names of packages, such as XRM/LVM.

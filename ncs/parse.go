@@ -18,11 +18,21 @@ type ParseError struct {
 	// answer: the id was unreadable, or the message was not a command.
 	ID     TransactionID
 	Code   Code
-	Line   int
+	Line   int // zero if a value was read on its own
 	Reason string
 }
 
-func (e *ParseError) Error() string { return fmt.Sprintf("ncs: line %d: %s", e.Line, e.Reason) }
+func (e *ParseError) Error() string {
+	if e.Line == 0 {
+		return "ncs: " + e.Reason
+	}
+	return fmt.Sprintf("ncs: line %d: %s", e.Line, e.Reason)
+}
+
+// badValue is the error of every function that reads the value of one parameter.
+func badValue(code Code, format string, args ...any) error {
+	return &ParseError{Code: code, Reason: fmt.Sprintf(format, args...)}
+}
 
 // Split yields the messages that are piggybacked in a datagram (7.6). They alias it.
 func Split(datagram []byte) iter.Seq[[]byte] {
