@@ -1,0 +1,202 @@
+// Package store keeps what must survive a restart, in one bbolt file in the
+// state folder. Tables are read at start-up and written in the background,
+// so that no event loop waits for the disk.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// retryAfter is the pause after a failed write.
+const retryAfter = time.Second
+
+// A Store is an open state folder. It is safe for concurrent use. A nil Store keeps nothing.
+type Store struct {
+	path  string
+	log   *slog.Logger
+	db    *bolt.DB
+	wake  chan struct{}
+	quit  chan struct{}
+	done  chan struct{}
+	close func() error
+
+	// writing is held from taking a batch until it is on disk or back in the queue.
+	writing sync.Mutex
+
+	mu     sync.Mutex
+	queue  changes
+	closed bool
+}
+
+// changes holds the latest value of each key, by bucket. A nil value is a deletion.
+type changes map[string]map[string][]byte
+
+func (c changes) set(bucket, key string, value []byte) {
+	if c[bucket] == nil {
+		c[bucket] = map[string][]byte{}
+	}
+	c[bucket][key] = value
+}
+
+// Open opens the state folder, and creates it if need be. It refuses a file
+// that is damaged, that a newer version wrote, or that another process still
+// holds after five seconds, and leaves that file as it is.
+func Open(dir string, log *slog.Logger) (*Store, error) {
+	path := filepath.Join(dir, fileName)
+	db, err := openFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("state file %s: %w", path, err)
+	}
+	s := &Store{
+		path: path, log: log, db: db, queue: changes{},
+		wake: make(chan struct{}, 1), quit: make(chan struct{}), done: make(chan struct{}),
+	}
+	s.close = sync.OnceValue(s.shutDown)
+	go s.write()
+	return s, nil
+}
+
+// Close writes what is queued and releases the folder. An error means that
+// changes may have been lost. Later changes are not kept.
+func (s *Store) Close() error {
+	if s == nil {
+		return nil
+	}
+	return s.close()
+}
+
+func (s *Store) shutDown() error {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	close(s.quit)
+	<-s.done
+	if err := errors.Join(s.flush(), s.db.Close()); err != nil {
+		return fmt.Errorf("state file %s: %w", s.path, err)
+	}
+	return nil
+}
+
+func (s *Store) enqueue(bucket, key string, value []byte) {
+	s.mu.Lock()
+	closed := s.closed
+	if !closed {
+		s.queue.set(bucket, key, value)
+	}
+	s.mu.Unlock()
+	if closed {
+		s.log.Warn("a change came after the state file was closed, and is lost", "file", s.path, "key", key)
+		return
+	}
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+// write is the one writer. What is queued during one commit makes up the next.
+func (s *Store) write() {
+	defer close(s.done)
+	var retry <-chan time.Time // not nil while writes are failing
+	for {
+		wake := s.wake
+		if retry != nil {
+			wake = nil
+		}
+		select {
+		case <-s.quit:
+			return
+		case <-wake:
+		case <-retry:
+		}
+		failing := retry != nil
+		retry = nil
+		if err := s.flush(); err != nil {
+			if !failing {
+				s.log.Error("cannot write the state file; changes are kept in memory and retried", "file", s.path, "error", err)
+			}
+			retry = time.After(retryAfter)
+		} else if failing {
+			s.log.Info("the state file is being written again", "file", s.path)
+		}
+	}
+}
+
+// flush commits the queue, all of it or none.
+func (s *Store) flush() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.mu.Lock()
+	batch := s.queue
+	s.queue = changes{}
+	s.mu.Unlock()
+	if len(batch) == 0 {
+		return nil
+	}
+	err := guard(func() error { return s.db.Update(batch.apply) })
+	if err != nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		for bucket, newer := range s.queue {
+			for key, value := range newer {
+				batch.set(bucket, key, value)
+			}
+		}
+		s.queue = batch
+	}
+	return err
+}
+
+func (c changes) apply(tx *bolt.Tx) error {
+	for name, values := range c {
+		b, err := tx.CreateBucketIfNotExists([]byte(name))
+		if err != nil {
+			return err
+		}
+		// In any other order, a large batch costs bbolt quadratic time.
+		for _, key := range slices.Sorted(maps.Keys(values)) {
+			if value := values[key]; value != nil {
+				err = b.Put([]byte(key), value)
+			} else {
+				err = b.Delete([]byte(key))
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// read returns a bucket as it will be once the queue is written.
+func (s *Store) read(bucket string) (map[string][]byte, error) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	values := map[string][]byte{}
+	err := guard(func() error {
+		return s.db.View(func(tx *bolt.Tx) error {
+			b := tx.Bucket([]byte(bucket))
+			if b == nil {
+				return nil
+			}
+			return b.ForEach(func(key, value []byte) error {
+				values[string(key)] = slices.Clone(value)
+				return nil
+			})
+		})
+	})
+	s.mu.Lock()
+	maps.Copy(values, s.queue[bucket])
+	s.mu.Unlock()
+	maps.DeleteFunc(values, func(_ string, value []byte) bool { return value == nil })
+	return values, err
+}
