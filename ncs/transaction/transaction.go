@@ -4,16 +4,19 @@
 //
 // A [Layer] has no socket, goroutine or lock. Its one owner feeds it datagrams
 // and lends it a clock.
+//
+// Of the ordering rules of 6.4.3.4, the layer keeps those that concern
+// datagrams: piggybacked messages are handled in order, and [Layer.SendAhead]
+// keeps an RSIP first. How many commands an endpoint or a connection has
+// outstanding is for the owner to decide.
 package transaction
 
 import (
 	"errors"
 	"math/rand/v2"
 	"net/netip"
-	"strings"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/ncs"
 )
 
@@ -21,8 +24,10 @@ import (
 const (
 	initialRTO = 200 * time.Millisecond
 	maxRTO     = 4 * time.Second
+	max1       = 5
 	max2       = 7
 	tsMax      = 20 * time.Second
+	tHist      = 30 * time.Second
 	tLongTran  = 5 * time.Second
 )
 
@@ -32,20 +37,29 @@ const (
 	maxRefusals    = 4
 )
 
-// ErrTimeout means that a command was never answered. It may still have run.
-var ErrTimeout = errors.New("no response")
+var (
+	// ErrTimeout means that a command was never answered. It may still have run.
+	ErrTimeout = errors.New("no response")
+	// ErrNoAddress means that the [Peer] had no address when a command was to be sent or repeated.
+	ErrNoAddress = errors.New("no address to send to")
+)
 
 // Config connects a [Layer] to its owner.
 type Config struct {
-	// Send writes one datagram.
+	// Send writes one datagram. It must not change it, nor call the layer.
 	Send func(to netip.AddrPort, datagram []byte)
 	// After runs f on the owner's goroutine after d, unless cancel is called first.
 	After func(d time.Duration, f func()) (cancel func())
 	// Screen, if not nil, may refuse a command by returning a response. Nothing
 	// is remembered of it, so strangers cannot fill the response history.
 	Screen func(from netip.AddrPort, c *ncs.Command) *ncs.Response
-	// Handle runs a new command. It calls reply once before it returns, and
-	// before it sends any command that follows from this one.
+	// Handle runs a new command. It calls reply with the final response, before it
+	// returns or in a later event, and before it sends any command that follows
+	// from this one. Meanwhile repeats of the command are not run.
+	//
+	// A CRCX or MDCX that will take a while first replies with 100. Its final
+	// response is then repeated until it is acknowledged. Other commands have no
+	// provisional response (7.8), so theirs is not sent.
 	Handle func(from netip.AddrPort, c *ncs.Command, reply func(ncs.Response))
 }
 
@@ -59,21 +73,17 @@ type Stats struct {
 
 // A Layer is the transaction layer of one UDP port.
 type Layer struct {
-	cfg         Config
-	lastID      ncs.TransactionID
-	outstanding map[ncs.TransactionID]*outstanding
-	history     history
-	stats       Stats
-}
+	cfg    Config
+	jitter func(n int64) int64
+	stats  Stats
 
-// An outstanding command has been sent and not yet answered.
-type outstanding struct {
-	to       netip.AddrPort
-	datagram []byte
-	done     func(*ncs.Response, error)
-	started  time.Time
-	repeats  int
-	timer    loop.Timer
+	lastID      ncs.TransactionID
+	lastTurn    turn
+	outstanding map[ncs.TransactionID]*outstanding
+	leaders     map[string][]*outstanding // those of SendAhead, by domain and then turn
+
+	history        history
+	unacknowledged map[ackKey]*incoming
 }
 
 // New returns a layer with no transactions.
@@ -83,51 +93,18 @@ func New(cfg Config) *Layer {
 	const idsPerSecond = 100_000
 	ticks := time.Now().UnixNano() / int64(time.Second/idsPerSecond)
 	return &Layer{
-		cfg:         cfg,
-		lastID:      ncs.TransactionID(ticks % int64(ncs.MaxTransactionID)),
-		outstanding: map[ncs.TransactionID]*outstanding{},
+		cfg:            cfg,
+		jitter:         rand.Int64N,
+		lastID:         ncs.TransactionID(ticks % int64(ncs.MaxTransactionID)),
+		outstanding:    map[ncs.TransactionID]*outstanding{},
+		leaders:        map[string][]*outstanding{},
+		history:        newHistory(),
+		unacknowledged: map[ackKey]*incoming{},
 	}
 }
 
 // Stats returns the layer's counters.
 func (l *Layer) Stats() Stats { return l.stats }
-
-// Send gives c a transaction id and sends it. Later, and never from within
-// Send, done gets the final response or an error. After abandon it gets nothing.
-func (l *Layer) Send(peer *Peer, c *ncs.Command, done func(*ncs.Response, error)) (abandon func()) {
-	to := peer.Addrs[0]
-	l.lastID = l.lastID%ncs.MaxTransactionID + 1
-	id := l.lastID
-	c.ID = id
-	datagram, err := c.AppendText(nil)
-	if err != nil {
-		return l.cfg.After(0, func() { done(nil, err) })
-	}
-	o := &outstanding{to: to, datagram: datagram, done: done, started: time.Now()}
-	l.outstanding[id] = o
-	l.cfg.Send(to, datagram)
-	l.wait(id, o, initialRTO)
-	return func() { l.forget(id, o) }
-}
-
-func (l *Layer) wait(id ncs.TransactionID, o *outstanding, rto time.Duration) {
-	o.timer.Start(l.cfg.After, rto, func() {
-		if o.repeats >= max2 || time.Since(o.started) > tsMax {
-			l.forget(id, o)
-			o.done(nil, ErrTimeout)
-			return
-		}
-		o.repeats++
-		l.cfg.Send(o.to, o.datagram)
-		delay := initialRTO << o.repeats // 7.5.2: double it, then draw from its upper half
-		l.wait(id, o, min(delay/2+rand.N(delay/2), maxRTO))
-	})
-}
-
-func (l *Layer) forget(id ncs.TransactionID, o *outstanding) {
-	o.timer.Stop()
-	delete(l.outstanding, id)
-}
 
 // Receive handles the messages of one datagram in order. It does not keep the datagram.
 func (l *Layer) Receive(from netip.AddrPort, datagram []byte) {
@@ -151,56 +128,4 @@ func (l *Layer) Receive(from netip.AddrPort, datagram []byte) {
 			}
 		}
 	}
-}
-
-func (l *Layer) receiveResponse(from netip.AddrPort, r *ncs.Response) {
-	if r.Code == ncs.CodeAck {
-		return
-	}
-	if ack, ok := r.Params.Lookup(ncs.ResponseAck); ok && ack == "" && !r.Code.IsProvisional() {
-		l.respond(from, r.ID, ncs.Response{Code: ncs.CodeAck}) // 7.8, for a repeat too
-	}
-	o := l.outstanding[r.ID]
-	switch {
-	case o == nil || o.to.Addr() != from.Addr(): // a repeat, or not the peer that we asked
-	case r.Code.IsProvisional():
-		if time.Since(o.started) <= tsMax {
-			l.wait(r.ID, o, tLongTran)
-		}
-	default:
-		l.forget(r.ID, o)
-		o.done(r, nil)
-	}
-}
-
-func (l *Layer) receiveCommand(from netip.AddrPort, c *ncs.Command) {
-	key := historyKey{from.Addr(), c.Endpoint, c.ID}
-	if datagram, ok := l.history.lookup(key); ok {
-		l.cfg.Send(from, datagram)
-		return
-	}
-	if l.cfg.Screen != nil {
-		if refusal := l.cfg.Screen(from, c); refusal != nil {
-			l.stats.Refused++
-			l.respond(from, c.ID, *refusal)
-			return
-		}
-	}
-	for _, p := range c.Params {
-		if strings.HasPrefix(string(p.Name), "X+") { // 7.2.2: an extension that must be understood
-			l.respond(from, c.ID, ncs.Response{Code: ncs.CodeUnknownExtension})
-			return
-		}
-	}
-	l.cfg.Handle(from, c, func(r ncs.Response) { l.history.add(key, l.respond(from, c.ID, r)) })
-}
-
-func (l *Layer) respond(to netip.AddrPort, id ncs.TransactionID, r ncs.Response) []byte {
-	r.ID = id
-	datagram, err := r.AppendText(nil)
-	if err != nil {
-		return l.respond(to, id, ncs.Response{Code: ncs.CodeTransient})
-	}
-	l.cfg.Send(to, datagram)
-	return datagram
 }
