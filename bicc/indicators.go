@@ -2,12 +2,16 @@ package bicc
 
 // SpeechCall returns the fixed part of the IAM for an ordinary national call
 // that enters from another kind of network (Q.1912.5).
-func SpeechCall() []Param {
+func SpeechCall(priority bool) []Param {
+	category := byte(10) // an ordinary subscriber
+	if priority {
+		category = 11
+	}
 	return []Param{
 		{NatureOfConnection, []byte{0x10}},          // no COT to be expected; echo control included
 		{ForwardCallIndicators, []byte{0x48, 0x00}}, // interworking met; BICC not required all the way
-		{CallingCategory, []byte{10}},               // ordinary subscriber
-		{TransmissionMedium, []byte{3}},             // 3.1 kHz audio
+		{CallingCategory, []byte{category}},
+		{TransmissionMedium, []byte{3}}, // 3.1 kHz audio
 	}
 }
 

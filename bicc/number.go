@@ -69,7 +69,7 @@ func (n Number) Param(code ParamCode) (Param, error) {
 	switch code {
 	case CalledNumber:
 		value[1] = innNotAllowed | planE164
-	case CallingNumber:
+	case CallingNumber, LocationNumber:
 		value[1] |= networkProvided
 	default:
 	}

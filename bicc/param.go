@@ -27,6 +27,7 @@ const (
 	OptionalBackwardCallIndicators ParamCode = 0x29
 	GenericNotification            ParamCode = 0x2c
 	HopCounter                     ParamCode = 0x3d
+	LocationNumber                 ParamCode = 0x3f
 	ApplicationTransport           ParamCode = 0x78
 )
 

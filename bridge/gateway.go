@@ -7,10 +7,12 @@ package bridge
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,6 +24,7 @@ import (
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/store"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
@@ -42,7 +45,7 @@ type Network interface {
 	ListenPacket(netip.AddrPort) (net.PacketConn, error)
 	Listen(netip.AddrPort) (net.Listener, error)
 	Dial(ctx context.Context, hostPort string) (net.Conn, error)
-	Resolve(ctx context.Context, host string) ([]netip.Addr, error)
+	Resolve(ctx context.Context, host string) (addrs []netip.Addr, ttl time.Duration, err error)
 }
 
 // A Gateway is a running bridge. It is safe for concurrent use.
@@ -52,6 +55,8 @@ type Gateway struct {
 	tap      trace.Tap
 	loop     *loop.Loop
 	engine   *media.Engine
+	store    *store.Store
+	log      *slog.Logger
 	host     *host.Host
 	control  chan *contract.PluginControl
 	reading  sync.WaitGroup
@@ -66,8 +71,15 @@ type Gateway struct {
 
 // Start opens the gateway's sockets and starts to take calls.
 func Start(s *settings.Settings, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
+	var state *store.Store
+	if s.State != "" {
+		var err error
+		if state, err = store.Open(s.State, log); err != nil {
+			return nil, err
+		}
+	}
 	g := &Gateway{
-		settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
+		store: state, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
 	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })
@@ -84,6 +96,7 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 				err = s.Unusable(fmt.Sprintf("trunk.%d.listen", i), err)
 			}
 		}
+		g.routeEmergencies(s.Emergency)
 	})
 	if err != nil {
 		g.Close()
@@ -100,17 +113,32 @@ func (g *Gateway) startLines(s *settings.Settings, network Network, log *slog.Lo
 	if err != nil {
 		return s.Unusable("ncs.listen", err)
 	}
-	g.agent = line.New(line.Config{
+	g.agent, err = line.New(line.Config{
 		Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap, Conn: conn, Resolve: network.Resolve,
-		NCS: s.NCS, Codecs: s.Media.Codecs, DigitMap: s.DigitMap,
+		NCS: s.NCS, Codecs: s.Media.Codecs, Emergency: &s.Emergency, Store: g.store,
 		Changed: func(status line.Status) {
 			for w := range g.watchers {
 				w.note(status)
 			}
 		},
 	})
+	if err != nil {
+		return errors.Join(err, conn.Close())
+	}
 	g.reading.Go(g.agent.Serve)
 	return nil
+}
+
+func (g *Gateway) routeEmergencies(e settings.Emergency) {
+	var routes []call.Destination
+	for _, name := range e.Routes {
+		if i := slices.IndexFunc(g.trunks, func(t *trunk.Trunk) bool { return t.Name == name }); i >= 0 {
+			routes = append(routes, g.trunks[i])
+		} else {
+			routes = append(routes, g.host)
+		}
+	}
+	g.sw.SetEmergency(e.Numbers, routes)
 }
 
 func (g *Gateway) startTrunk(s *settings.Trunk, network Network, log *slog.Logger) (err error) {
@@ -134,7 +162,7 @@ func (g *Gateway) tell(m *contract.PluginControl) bool {
 	}
 }
 
-// drain refuses new calls, and tells the host when the last one has ended.
+// drain refuses all but emergency calls, and tells the host when the last one has ended.
 func (g *Gateway) drain() {
 	g.draining = true
 	g.sw.Drain()
@@ -143,6 +171,15 @@ func (g *Gateway) drain() {
 		return
 	}
 	g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Drained{}})
+}
+
+// clear releases every call but the emergency ones.
+func (g *Gateway) clear() {
+	for c := range g.sw.Calls() {
+		if !c.Emergency {
+			c.Release(plugin.CauseTemporaryFailure)
+		}
+	}
 }
 
 // Close releases every call on every leg, and closes the signalling sockets.
@@ -165,6 +202,9 @@ func (g *Gateway) Close() {
 		_ = g.agent.Conn.Close()
 	}
 	g.reading.Wait()
+	if err := g.store.Close(); err != nil {
+		g.log.Error("the last changes were not stored", "error", err)
+	}
 }
 
 // quiet reports whether every peer has heard that its calls have ended.

@@ -61,7 +61,12 @@ func TestSIPCallsALine(t *testing.T) {
 		plays(r, phone, ncs.ReorderTone)
 		r.Proxy.Call(rig.Line1, rig.SDP("0")).Want("486")
 		rig.Pass(time.Minute)
+		plays(r, phone, ncs.HowlerTone)
+		rig.Pass(time.Minute)
 		plays(r, phone, "")
+		phone.HangUp()
+		phone.Lift()
+		plays(r, phone, ncs.DialTone)
 		for line := range strings.Lines(r.Logged()) {
 			if strings.Contains(line, `msg="call `) && !strings.Contains(line, " call=") {
 				r.Errorf("no call id in %q", line)
@@ -410,7 +415,7 @@ func TestTransientErrorsAreRetried(t *testing.T) {
 }
 
 func TestOutOfServiceDoesNotStick(t *testing.T) {
-	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+	rig.Run(t, rig.Options{Lines: scriptedLines, NCS: `, keep_alive = "0s"`}, func(r *rig.Rig) {
 		m := newScripted(r)
 		m.say("RSIP", "RM: graceful")
 		lineIs(r, 2, plugin.LineOutOfService)

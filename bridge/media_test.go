@@ -9,6 +9,7 @@ import (
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/internal/rig"
 	"github.com/tandemgw/tandem/ncs"
+	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 func TestCodecsAreSharedBeforeTheyAreConverted(t *testing.T) {
@@ -74,8 +75,10 @@ func TestFaxStaysOnG711WithoutT38(t *testing.T) {
 	})
 }
 
+func withT38(c *mta.Config) { c.Fax = true }
+
 func TestFaxAndBackToSpeech(t *testing.T) {
-	rig.Run(t, rig.Options{Fax: true}, func(r *rig.Rig) {
+	rig.Run(t, rig.Options{MTA: withT38}, func(r *rig.Rig) {
 		d := r.Answered()
 		d.Ask("INVITE", "200", t38).Has("c=IN IP4 127.0.0.1\r\n", " udptl t38\r\n", "a=T38MaxBitRate:9600\r\n", "!m=audio")
 		d.Send("ACK", "")

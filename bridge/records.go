@@ -20,8 +20,11 @@ type Call struct {
 	Started time.Time `json:"started"`
 	Ended   time.Time `json:"ended,omitzero"`
 	Cause   int       `json:"cause,omitzero"`
-	Caller  Quality   `json:"caller"`
-	Callee  Quality   `json:"callee"`
+	// Follows names the calls that this one took its legs from, by forwarding or transfer.
+	Follows   []call.ID `json:"follows,omitempty"`
+	Emergency bool      `json:"emergency,omitzero"`
+	Caller    Quality   `json:"caller"`
+	Callee    Quality   `json:"callee"`
 }
 
 // Quality is how one leg's audio has fared.
@@ -41,7 +44,7 @@ type Quality struct {
 func callOf(r *call.Record) Call {
 	c := Call{
 		ID: string(r.ID), From: r.Caller.Number, To: r.Callee.Number, In: r.Caller.Via, Out: r.Callee.Via, State: string(r.State),
-		Started: r.Started, Ended: r.Ended, Caller: qualityOf(r.Caller), Callee: qualityOf(r.Callee),
+		Started: r.Started, Ended: r.Ended, Follows: r.Follows, Emergency: r.ToEmergency, Caller: qualityOf(r.Caller), Callee: qualityOf(r.Callee),
 	}
 	if r.State == call.Released {
 		c.Cause = int(r.Cause)

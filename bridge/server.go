@@ -73,6 +73,12 @@ func numbers(s *settings.Settings) []*contract.Numbers {
 			first.Prefixes = append(first.Prefixes, string(prefix))
 		}
 	}
+	if slices.ContainsFunc(s.Emergency.Routes, func(route string) bool { return route != settings.HostRoute }) {
+		for _, dialled := range s.Emergency.Numbers {
+			number, _ := plan.Normalise(string(dialled))
+			first.Emergency = append(first.Emergency, string(plan.Key(number)))
+		}
+	}
 	batches := []*contract.Numbers{first}
 	if s.NCS == nil {
 		return batches
@@ -80,7 +86,9 @@ func numbers(s *settings.Settings) []*contract.Numbers {
 	for lines := range slices.Chunk(s.NCS.Lines, linesPerBatch) {
 		batch := &contract.Numbers{}
 		for _, l := range lines {
-			batch.Lines = append(batch.Lines, string(plan.Key(l.Number)))
+			if l.Redirect == "" {
+				batch.Lines = append(batch.Lines, string(plan.Key(l.Number)))
+			}
 		}
 		batches = append(batches, batch)
 	}
@@ -98,6 +106,8 @@ func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
 			g.loop.Post(func() { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Pong{}}) })
 		case *contract.HostControl_Drain:
 			g.loop.Post(g.drain)
+		case *contract.HostControl_Clear:
+			g.loop.Post(g.clear)
 		case *contract.HostControl_Trace:
 			local, _ := netip.ParseAddrPort(o.Trace.GetLocal())
 			remote, _ := netip.ParseAddrPort(o.Trace.GetRemote())

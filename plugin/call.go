@@ -115,7 +115,7 @@ func (c *Call) RequestOffer(ctx context.Context) (offer []byte, err error) {
 	return c.negotiate(ctx, &contract.HostEvent{Kind: &contract.HostEvent_RequestOffer{}})
 }
 
-// Agree gives the answer to the gateway's last offer.
+// Agree gives the answer to the gateway's last offer, or nil if that was refused.
 func (c *Call) Agree(ctx context.Context, answer []byte) error {
 	_, err := c.negotiate(ctx, &contract.HostEvent{Kind: &contract.HostEvent_SdpAnswer{SdpAnswer: answer}})
 	return err
@@ -124,6 +124,11 @@ func (c *Call) Agree(ctx context.Context, answer []byte) error {
 // SetPeer is [Setup.Peer] for the descriptions that follow.
 func (c *Call) SetPeer(ctx context.Context, addr netip.Addr) error {
 	return c.send(ctx, &contract.HostEvent{Kind: &contract.HostEvent_Peer{Peer: addr.String()}})
+}
+
+// SetGate is [Setup.Gate] for the line that placed an accepted call.
+func (c *Call) SetGate(ctx context.Context, gate uint32) error {
+	return c.send(ctx, &contract.HostEvent{Kind: &contract.HostEvent_Gate{Gate: gate}})
 }
 
 // Digit has a key press played to the far party.
@@ -241,6 +246,8 @@ func (c *Call) receive() {
 			event = Answer{m.Answer.GetSdp()}
 		case *contract.PluginEvent_Hold:
 			event = Hold{m.Hold}
+		case *contract.PluginEvent_Reoffer:
+			event = Reoffer{}
 		case *contract.PluginEvent_Digit:
 			event = Digit{byte(m.Digit.GetKey()), time.Duration(m.Digit.GetMilliseconds()) * time.Millisecond}
 		}

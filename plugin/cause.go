@@ -19,7 +19,10 @@ const (
 	CauseNoAnswer            Cause = 19
 	CauseSubscriberAbsent    Cause = 20
 	CauseRejected            Cause = 21
+	CauseRedirected          Cause = 23
+	CauseAnonymous           Cause = 24
 	CauseRoutingError        Cause = 25
+	CauseAnsweredElsewhere   Cause = 26
 	CauseOutOfOrder          Cause = 27
 	CauseInvalidNumber       Cause = 28
 	CauseUnspecified         Cause = 31
@@ -28,6 +31,7 @@ const (
 	CauseTemporaryFailure    Cause = 41
 	CauseCongestion          Cause = 42
 	CauseResourceUnavailable Cause = 47
+	CauseBarred              Cause = 52
 	CauseBearerUnsupported   Cause = 65
 	CauseServiceUnsupported  Cause = 79
 	CauseInvalidContents     Cause = 100
@@ -43,6 +47,10 @@ var causeNames = map[Cause]string{
 	CauseNoAnswer:            "no answer",
 	CauseSubscriberAbsent:    "subscriber absent",
 	CauseRejected:            "call rejected",
+	CauseRedirected:          "redirection to new destination",
+	CauseAnonymous:           "call rejected due to feature at the destination",
+	CauseAnsweredElsewhere:   "non-selected user clearing",
+	CauseBarred:              "outgoing calls barred",
 	CauseRoutingError:        "exchange routing error",
 	CauseOutOfOrder:          "destination out of order",
 	CauseInvalidNumber:       "invalid number format",

@@ -158,6 +158,9 @@ func (g *Gateway) TraceSIP(sent bool, local, remote netip.AddrPort, message []by
 // Shutdown refuses new calls and waits for the others to end. If ctx ends
 // first, it releases them on every leg and returns ctx's error. Either way the
 // plugin has exited when it returns.
+//
+// Emergency calls are neither refused nor released, so Shutdown outlasts ctx
+// while there is one. [Gateway.Close] ends those too.
 func (g *Gateway) Shutdown(ctx context.Context) error {
 	defer g.Close()
 	g.mu.Lock()
@@ -167,15 +170,20 @@ func (g *Gateway) Shutdown(ctx context.Context) error {
 	if in == nil {
 		return nil
 	}
-	in.drain()
+	in.order(&contract.HostControl{Kind: &contract.HostControl_Drain{}})
 	select {
 	case <-in.drained:
 		return nil
 	case <-in.ctx.Done():
 		return nil
 	case <-ctx.Done():
-		return ctx.Err()
 	}
+	in.order(&contract.HostControl{Kind: &contract.HostControl_Clear{}})
+	select {
+	case <-in.drained:
+	case <-in.ctx.Done():
+	}
+	return ctx.Err()
 }
 
 // Close releases every call on every leg, and returns when the plugin has exited.

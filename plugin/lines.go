@@ -31,7 +31,7 @@ const (
 	// LineUnknown is the state until the MTA has answered or timed out.
 	LineUnknown     LineState = "unknown"
 	LineUnreachable LineState = "unreachable"
-	// LineOutOfService means that the MTA has said that it is going down.
+	// LineOutOfService means that the MTA has said that it is going down, or that the line is redirected.
 	LineOutOfService LineState = "out-of-service"
 	LineIdle         LineState = "idle"
 	LineOffHook      LineState = "off-hook"

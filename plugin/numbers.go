@@ -7,13 +7,13 @@ import (
 
 // numbers is the host's copy of what the gateway routes.
 type numbers struct {
-	plan            dialplan.Plan
-	lines, prefixes map[dialplan.Key]bool
+	plan                       dialplan.Plan
+	lines, prefixes, emergency map[dialplan.Key]bool
 }
 
 // readNumbers reads the control stream up to the word that the gateway has started.
 func readNumbers(control contract.Gateway_ControlClient) (*numbers, error) {
-	n := &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}}
+	n := &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}, emergency: map[dialplan.Key]bool{}}
 	for {
 		message, err := control.Recv()
 		if err != nil || message.GetStarted() != nil {
@@ -28,6 +28,9 @@ func readNumbers(control contract.Gateway_ControlClient) (*numbers, error) {
 		}
 		for _, line := range batch.GetLines() {
 			n.lines[dialplan.Key(line)] = true
+		}
+		for _, number := range batch.GetEmergency() {
+			n.emergency[dialplan.Key(number)] = true
 		}
 		for _, prefix := range batch.GetPrefixes() {
 			n.prefixes[dialplan.Key(prefix)] = true
@@ -52,5 +55,5 @@ func (g *Gateway) Owns(number string) bool {
 	for prefix := range n.plan.Prefixes(dialplan.Key(key)) {
 		owned = owned || key != "" && n.prefixes[prefix]
 	}
-	return owned
+	return owned || n.emergency[dialplan.Key(key)]
 }

@@ -27,6 +27,13 @@ type Setup struct {
 	Peer netip.Addr
 	// Account is set on an accepted call whose caller is a line that has one.
 	Account *Account
+	// Gate is the id of a D-QoS gate (ITU-T J.162 Annex B) that the host has had
+	// opened for the line that it dials. Zero means none. See also [Call.SetGate].
+	Gate uint32
+	// Emergency is set on an accepted call to an emergency number, and Location
+	// then says where the caller is, if the line's settings do.
+	Emergency bool
+	Location  string
 }
 
 // A Party is someone in a call.
@@ -57,7 +64,7 @@ const (
 )
 
 // An Event is news of a call from its far side: a [Progress], an [Answer], a
-// [Hold] or a [Digit]. Later versions may add kinds, which a host can ignore.
+// [Hold], a [Reoffer] or a [Digit]. Later versions may add kinds, which a host can ignore.
 type Event interface{ isEvent() }
 
 // A Progress says how a call stands before it is answered. Each replaces the last.
@@ -80,6 +87,10 @@ type Answer struct {
 // [Call.RequestOffer] shows it in the stream's direction.
 type Hold struct{ Held bool }
 
+// A Reoffer says that the gateway wants to change the audio, as for a fax. The host
+// gets the offer from [Call.RequestOffer], and passes the outcome to [Call.Agree].
+type Reoffer struct{}
+
 // A Digit is a key press that is signalled, and is not in the audio.
 type Digit struct {
 	// Key is one of 0123456789*#ABCD.
@@ -91,6 +102,7 @@ type Digit struct {
 func (Progress) isEvent() {}
 func (Answer) isEvent()   {}
 func (Hold) isEvent()     {}
+func (Reoffer) isEvent()  {}
 func (Digit) isEvent()    {}
 
 // text mends what a peer sent, since the contract takes only valid UTF-8.
@@ -103,7 +115,7 @@ func (p Party) toWire() *contract.Party {
 func partyFromWire(p *contract.Party) Party { return Party{p.GetNumber(), p.GetName(), p.GetPrivate()} }
 
 func (s Setup) toWire() *contract.Setup {
-	out := &contract.Setup{From: s.From.toWire(), To: text(s.To), Sdp: s.SDP, AlertInfo: text(s.AlertInfo), Hops: uint32(max(s.Hops, 0))}
+	out := &contract.Setup{From: s.From.toWire(), To: text(s.To), Sdp: s.SDP, AlertInfo: text(s.AlertInfo), Hops: uint32(max(s.Hops, 0)), Gate: s.Gate}
 	if s.Peer.IsValid() {
 		out.Peer = s.Peer.String()
 	}
@@ -116,7 +128,7 @@ func (s Setup) toWire() *contract.Setup {
 func setupFromWire(s *contract.Setup) Setup {
 	out := Setup{
 		From: partyFromWire(s.GetFrom()), To: s.GetTo(), SDP: s.GetSdp(), AlertInfo: s.GetAlertInfo(),
-		Hops: int(s.GetHops()), Account: accountFromWire(s.GetAccount()),
+		Hops: int(s.GetHops()), Account: accountFromWire(s.GetAccount()), Emergency: s.GetEmergency(), Location: s.GetLocation(),
 	}
 	for _, d := range s.GetDiversions() {
 		out.Diversions = append(out.Diversions, Diversion{partyFromWire(d.GetBy()), DiversionReason(d.GetReason())})

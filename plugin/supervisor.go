@@ -218,8 +218,6 @@ func (in *instance) order(m *contract.HostControl) {
 	}
 }
 
-func (in *instance) drain() { in.order(&contract.HostControl{Kind: &contract.HostControl_Drain{}}) }
-
 func (in *instance) trace(r *contract.TraceRecord) {
 	select {
 	case in.traces <- r:

@@ -26,7 +26,7 @@ func (s *script) Released(c bicc.Cause)   { s.log = append(s.log, fmt.Sprint("re
 
 func iam() []bicc.Param {
 	called, _ := bicc.Number{Digits: "1"}.Param(bicc.CalledNumber)
-	return append(bicc.SpeechCall(), called)
+	return append(bicc.SpeechCall(false), called)
 }
 
 func (s *script) dial() (err error) {

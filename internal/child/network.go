@@ -4,6 +4,9 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"time"
+
+	"github.com/tandemgw/tandem/internal/resolve"
 )
 
 // ncsBuffer holds a burst of restarts from many MTAs. The kernel may grant less.
@@ -29,6 +32,6 @@ func (network) Dial(ctx context.Context, hostPort string) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "tcp", hostPort)
 }
 
-func (network) Resolve(ctx context.Context, host string) ([]netip.Addr, error) {
-	return net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+func (network) Resolve(ctx context.Context, host string) ([]netip.Addr, time.Duration, error) {
+	return resolve.Lookup(ctx, host)
 }

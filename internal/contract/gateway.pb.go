@@ -68,6 +68,7 @@ type HostControl struct {
 	//	*HostControl_Ping
 	//	*HostControl_Drain
 	//	*HostControl_Trace
+	//	*HostControl_Clear
 	Kind          isHostControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -146,6 +147,15 @@ func (x *HostControl) GetTrace() *TraceRecord {
 	return nil
 }
 
+func (x *HostControl) GetClear() *Empty {
+	if x != nil {
+		if x, ok := x.Kind.(*HostControl_Clear); ok {
+			return x.Clear
+		}
+	}
+	return nil
+}
+
 type isHostControl_Kind interface {
 	isHostControl_Kind()
 }
@@ -160,12 +170,17 @@ type HostControl_Ping struct {
 }
 
 type HostControl_Drain struct {
-	// Take no new calls, and say drained when the last has ended.
+	// Take only emergency calls, and say drained when no call is left.
 	Drain *Empty `protobuf:"bytes,3,opt,name=drain,proto3,oneof"`
 }
 
 type HostControl_Trace struct {
 	Trace *TraceRecord `protobuf:"bytes,4,opt,name=trace,proto3,oneof"`
+}
+
+type HostControl_Clear struct {
+	// Release every call but the emergency ones.
+	Clear *Empty `protobuf:"bytes,5,opt,name=clear,proto3,oneof"`
 }
 
 func (*HostControl_Start) isHostControl_Kind() {}
@@ -175,6 +190,8 @@ func (*HostControl_Ping) isHostControl_Kind() {}
 func (*HostControl_Drain) isHostControl_Kind() {}
 
 func (*HostControl_Trace) isHostControl_Kind() {}
+
+func (*HostControl_Clear) isHostControl_Kind() {}
 
 type PluginControl struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -331,8 +348,10 @@ type Numbers struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Plan  *DialPlan              `protobuf:"bytes,1,opt,name=plan,proto3" json:"plan,omitempty"`
 	// Normalised, as in Party, but with no + when the plan has no country.
-	Lines         []string `protobuf:"bytes,2,rep,name=lines,proto3" json:"lines,omitempty"`
-	Prefixes      []string `protobuf:"bytes,3,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	Lines    []string `protobuf:"bytes,2,rep,name=lines,proto3" json:"lines,omitempty"`
+	Prefixes []string `protobuf:"bytes,3,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	// The emergency numbers that have a route other than the host.
+	Emergency     []string `protobuf:"bytes,4,rep,name=emergency,proto3" json:"emergency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -384,6 +403,13 @@ func (x *Numbers) GetLines() []string {
 func (x *Numbers) GetPrefixes() []string {
 	if x != nil {
 		return x.Prefixes
+	}
+	return nil
+}
+
+func (x *Numbers) GetEmergency() []string {
+	if x != nil {
+		return x.Emergency
 	}
 	return nil
 }
@@ -556,6 +582,7 @@ type HostEvent struct {
 	//	*HostEvent_RequestOffer
 	//	*HostEvent_SdpAnswer
 	//	*HostEvent_Peer
+	//	*HostEvent_Gate
 	Kind          isHostEvent_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -688,6 +715,15 @@ func (x *HostEvent) GetPeer() string {
 	return ""
 }
 
+func (x *HostEvent) GetGate() uint32 {
+	if x != nil {
+		if x, ok := x.Kind.(*HostEvent_Gate); ok {
+			return x.Gate
+		}
+	}
+	return 0
+}
+
 type isHostEvent_Kind interface {
 	isHostEvent_Kind()
 }
@@ -726,12 +762,18 @@ type HostEvent_RequestOffer struct {
 }
 
 type HostEvent_SdpAnswer struct {
+	// Empty if the offer was refused.
 	SdpAnswer []byte `protobuf:"bytes,9,opt,name=sdp_answer,json=sdpAnswer,proto3,oneof"`
 }
 
 type HostEvent_Peer struct {
 	// As in Setup, for the descriptions that follow.
 	Peer string `protobuf:"bytes,10,opt,name=peer,proto3,oneof"`
+}
+
+type HostEvent_Gate struct {
+	// As in Setup, for a call that the host has accepted.
+	Gate uint32 `protobuf:"varint,11,opt,name=gate,proto3,oneof"`
 }
 
 func (*HostEvent_Dial) isHostEvent_Kind() {}
@@ -754,6 +796,8 @@ func (*HostEvent_SdpAnswer) isHostEvent_Kind() {}
 
 func (*HostEvent_Peer) isHostEvent_Kind() {}
 
+func (*HostEvent_Gate) isHostEvent_Kind() {}
+
 type PluginEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -765,6 +809,7 @@ type PluginEvent struct {
 	//	*PluginEvent_Digit
 	//	*PluginEvent_Negotiated
 	//	*PluginEvent_Hold
+	//	*PluginEvent_Reoffer
 	Kind          isPluginEvent_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -870,6 +915,15 @@ func (x *PluginEvent) GetHold() bool {
 	return false
 }
 
+func (x *PluginEvent) GetReoffer() *Empty {
+	if x != nil {
+		if x, ok := x.Kind.(*PluginEvent_Reoffer); ok {
+			return x.Reoffer
+		}
+	}
+	return nil
+}
+
 type isPluginEvent_Kind interface {
 	isPluginEvent_Kind()
 }
@@ -904,6 +958,11 @@ type PluginEvent_Hold struct {
 	Hold bool `protobuf:"varint,7,opt,name=hold,proto3,oneof"`
 }
 
+type PluginEvent_Reoffer struct {
+	// The plugin has a new offer to make.
+	Reoffer *Empty `protobuf:"bytes,8,opt,name=reoffer,proto3,oneof"`
+}
+
 func (*PluginEvent_Opened) isPluginEvent_Kind() {}
 
 func (*PluginEvent_Progress) isPluginEvent_Kind() {}
@@ -917,6 +976,8 @@ func (*PluginEvent_Digit) isPluginEvent_Kind() {}
 func (*PluginEvent_Negotiated) isPluginEvent_Kind() {}
 
 func (*PluginEvent_Hold) isPluginEvent_Kind() {}
+
+func (*PluginEvent_Reoffer) isPluginEvent_Kind() {}
 
 type Opened struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -984,7 +1045,12 @@ type Setup struct {
 	// Set when the caller is a line that has one.
 	Account *Account `protobuf:"bytes,7,opt,name=account,proto3" json:"account,omitempty"`
 	// The IP address that the signalling comes from, for NAT latching.
-	Peer          string `protobuf:"bytes,8,opt,name=peer,proto3" json:"peer,omitempty"`
+	Peer string `protobuf:"bytes,8,opt,name=peer,proto3" json:"peer,omitempty"`
+	// The D-QoS gate of the called line (J.162 Annex B); 0 for none.
+	Gate      uint32 `protobuf:"varint,9,opt,name=gate,proto3" json:"gate,omitempty"`
+	Emergency bool   `protobuf:"varint,10,opt,name=emergency,proto3" json:"emergency,omitempty"`
+	// Where the caller of an emergency call is.
+	Location      string `protobuf:"bytes,11,opt,name=location,proto3" json:"location,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1071,6 +1137,27 @@ func (x *Setup) GetAccount() *Account {
 func (x *Setup) GetPeer() string {
 	if x != nil {
 		return x.Peer
+	}
+	return ""
+}
+
+func (x *Setup) GetGate() uint32 {
+	if x != nil {
+		return x.Gate
+	}
+	return 0
+}
+
+func (x *Setup) GetEmergency() bool {
+	if x != nil {
+		return x.Emergency
+	}
+	return false
+}
+
+func (x *Setup) GetLocation() string {
+	if x != nil {
+		return x.Location
 	}
 	return ""
 }
@@ -1727,12 +1814,13 @@ var File_plugin_gateway_proto protoreflect.FileDescriptor
 const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x14plugin/gateway.proto\x12\ttandem.v1\"\a\n" +
-	"\x05Empty\"\xaf\x01\n" +
+	"\x05Empty\"\xd9\x01\n" +
 	"\vHostControl\x12\x16\n" +
 	"\x05start\x18\x01 \x01(\tH\x00R\x05start\x12&\n" +
 	"\x04ping\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04ping\x12(\n" +
 	"\x05drain\x18\x03 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05drain\x12.\n" +
-	"\x05trace\x18\x04 \x01(\v2\x16.tandem.v1.TraceRecordH\x00R\x05traceB\x06\n" +
+	"\x05trace\x18\x04 \x01(\v2\x16.tandem.v1.TraceRecordH\x00R\x05trace\x12(\n" +
+	"\x05clear\x18\x05 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05clearB\x06\n" +
 	"\x04kind\"\x85\x02\n" +
 	"\rPluginControl\x12,\n" +
 	"\astarted\x18\x01 \x01(\v2\x10.tandem.v1.EmptyH\x00R\astarted\x12&\n" +
@@ -1741,11 +1829,12 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\adrained\x18\x04 \x01(\v2\x10.tandem.v1.EmptyH\x00R\adrained\x12\x1a\n" +
 	"\atracing\x18\x05 \x01(\bH\x00R\atracing\x12.\n" +
 	"\anumbers\x18\x06 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbersB\x06\n" +
-	"\x04kind\"d\n" +
+	"\x04kind\"\x82\x01\n" +
 	"\aNumbers\x12'\n" +
 	"\x04plan\x18\x01 \x01(\v2\x13.tandem.v1.DialPlanR\x04plan\x12\x14\n" +
 	"\x05lines\x18\x02 \x03(\tR\x05lines\x12\x1a\n" +
-	"\bprefixes\x18\x03 \x03(\tR\bprefixes\"\xb7\x01\n" +
+	"\bprefixes\x18\x03 \x03(\tR\bprefixes\x12\x1c\n" +
+	"\temergency\x18\x04 \x03(\tR\temergency\"\xb7\x01\n" +
 	"\bDialPlan\x12\x18\n" +
 	"\acountry\x18\x01 \x01(\tR\acountry\x12\x12\n" +
 	"\x04area\x18\x02 \x01(\tR\x04area\x12'\n" +
@@ -1758,7 +1847,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04sent\x18\x02 \x01(\bR\x04sent\x12\x14\n" +
 	"\x05local\x18\x03 \x01(\tR\x05local\x12\x16\n" +
 	"\x06remote\x18\x04 \x01(\tR\x06remote\x12\x12\n" +
-	"\x04data\x18\x05 \x01(\fR\x04data\"\x9e\x03\n" +
+	"\x04data\x18\x05 \x01(\fR\x04data\"\xb4\x03\n" +
 	"\tHostEvent\x12&\n" +
 	"\x04dial\x18\x01 \x01(\v2\x10.tandem.v1.SetupH\x00R\x04dial\x12\x18\n" +
 	"\x06attach\x18\x02 \x01(\tH\x00R\x06attach\x121\n" +
@@ -1771,8 +1860,9 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"sdp_answer\x18\t \x01(\fH\x00R\tsdpAnswer\x12\x14\n" +
 	"\x04peer\x18\n" +
-	" \x01(\tH\x00R\x04peerB\x06\n" +
-	"\x04kind\"\xcb\x02\n" +
+	" \x01(\tH\x00R\x04peer\x12\x14\n" +
+	"\x04gate\x18\v \x01(\rH\x00R\x04gateB\x06\n" +
+	"\x04kind\"\xf9\x02\n" +
 	"\vPluginEvent\x12+\n" +
 	"\x06opened\x18\x01 \x01(\v2\x11.tandem.v1.OpenedH\x00R\x06opened\x121\n" +
 	"\bprogress\x18\x02 \x01(\v2\x13.tandem.v1.ProgressH\x00R\bprogress\x12+\n" +
@@ -1782,11 +1872,12 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"negotiated\x18\x06 \x01(\v2\x15.tandem.v1.NegotiatedH\x00R\n" +
 	"negotiated\x12\x14\n" +
-	"\x04hold\x18\a \x01(\bH\x00R\x04holdB\x06\n" +
+	"\x04hold\x18\a \x01(\bH\x00R\x04hold\x12,\n" +
+	"\areoffer\x18\b \x01(\v2\x10.tandem.v1.EmptyH\x00R\areofferB\x06\n" +
 	"\x04kind\"I\n" +
 	"\x06Opened\x12\x17\n" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
-	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xfa\x01\n" +
+	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xc8\x02\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -1798,7 +1889,11 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"alert_info\x18\x05 \x01(\tR\talertInfo\x12\x12\n" +
 	"\x04hops\x18\x06 \x01(\rR\x04hops\x12,\n" +
 	"\aaccount\x18\a \x01(\v2\x12.tandem.v1.AccountR\aaccount\x12\x12\n" +
-	"\x04peer\x18\b \x01(\tR\x04peer\"M\n" +
+	"\x04peer\x18\b \x01(\tR\x04peer\x12\x12\n" +
+	"\x04gate\x18\t \x01(\rR\x04gate\x12\x1c\n" +
+	"\temergency\x18\n" +
+	" \x01(\bR\temergency\x12\x1a\n" +
+	"\blocation\x18\v \x01(\tR\blocation\"M\n" +
 	"\x05Party\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
@@ -1886,43 +1981,45 @@ var file_plugin_gateway_proto_depIdxs = []int32{
 	0,  // 0: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
 	0,  // 1: tandem.v1.HostControl.drain:type_name -> tandem.v1.Empty
 	5,  // 2: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceRecord
-	0,  // 3: tandem.v1.PluginControl.started:type_name -> tandem.v1.Empty
-	0,  // 4: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
-	0,  // 5: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
-	3,  // 6: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
-	4,  // 7: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
-	9,  // 8: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
-	12, // 9: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
-	13, // 10: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
-	14, // 11: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
-	15, // 12: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
-	0,  // 13: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
-	8,  // 14: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
-	12, // 15: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
-	13, // 16: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
-	14, // 17: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
-	15, // 18: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
-	16, // 19: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
-	9,  // 20: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
-	10, // 21: tandem.v1.Setup.from:type_name -> tandem.v1.Party
-	11, // 22: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
-	20, // 23: tandem.v1.Setup.account:type_name -> tandem.v1.Account
-	10, // 24: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
-	19, // 25: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
-	20, // 26: tandem.v1.Line.account:type_name -> tandem.v1.Account
-	1,  // 27: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
-	6,  // 28: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
-	17, // 29: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
-	21, // 30: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
-	2,  // 31: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
-	7,  // 32: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
-	18, // 33: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
-	0,  // 34: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
-	31, // [31:35] is the sub-list for method output_type
-	27, // [27:31] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	0,  // 3: tandem.v1.HostControl.clear:type_name -> tandem.v1.Empty
+	0,  // 4: tandem.v1.PluginControl.started:type_name -> tandem.v1.Empty
+	0,  // 5: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
+	0,  // 6: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
+	3,  // 7: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
+	4,  // 8: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
+	9,  // 9: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
+	12, // 10: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
+	13, // 11: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
+	14, // 12: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
+	15, // 13: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
+	0,  // 14: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
+	8,  // 15: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
+	12, // 16: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
+	13, // 17: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
+	14, // 18: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
+	15, // 19: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
+	16, // 20: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
+	0,  // 21: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
+	9,  // 22: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
+	10, // 23: tandem.v1.Setup.from:type_name -> tandem.v1.Party
+	11, // 24: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
+	20, // 25: tandem.v1.Setup.account:type_name -> tandem.v1.Account
+	10, // 26: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
+	19, // 27: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
+	20, // 28: tandem.v1.Line.account:type_name -> tandem.v1.Account
+	1,  // 29: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
+	6,  // 30: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
+	17, // 31: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
+	21, // 32: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
+	2,  // 33: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
+	7,  // 34: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
+	18, // 35: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
+	0,  // 36: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
+	33, // [33:37] is the sub-list for method output_type
+	29, // [29:33] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_plugin_gateway_proto_init() }
@@ -1935,6 +2032,7 @@ func file_plugin_gateway_proto_init() {
 		(*HostControl_Ping)(nil),
 		(*HostControl_Drain)(nil),
 		(*HostControl_Trace)(nil),
+		(*HostControl_Clear)(nil),
 	}
 	file_plugin_gateway_proto_msgTypes[2].OneofWrappers = []any{
 		(*PluginControl_Started)(nil),
@@ -1955,6 +2053,7 @@ func file_plugin_gateway_proto_init() {
 		(*HostEvent_RequestOffer)(nil),
 		(*HostEvent_SdpAnswer)(nil),
 		(*HostEvent_Peer)(nil),
+		(*HostEvent_Gate)(nil),
 	}
 	file_plugin_gateway_proto_msgTypes[7].OneofWrappers = []any{
 		(*PluginEvent_Opened)(nil),
@@ -1964,6 +2063,7 @@ func file_plugin_gateway_proto_init() {
 		(*PluginEvent_Digit)(nil),
 		(*PluginEvent_Negotiated)(nil),
 		(*PluginEvent_Hold)(nil),
+		(*PluginEvent_Reoffer)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -4,6 +4,7 @@ package dialplan
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 )
 
@@ -118,4 +119,19 @@ func (p Plan) Prefixes(number Key) iter.Seq[Key] {
 		for n := len(number); n >= 0 && yield(number[:n]); n-- {
 		}
 	}
+}
+
+// Spellings yields every way to write a normalised number: in E.164 form, and as
+// it could be dialled from here.
+func (p Plan) Spellings(n Number) iter.Seq[string] {
+	spellings := []string{string(n)}
+	switch national, isOurs := p.ToNational(n); {
+	case p.Country == "":
+		spellings = []string{n.Digits(), "+" + n.Digits()}
+	case isOurs:
+		spellings = append(spellings, national, p.NationalPrefix+national, strings.TrimPrefix(national, p.Area))
+	case n.IsGlobal():
+		spellings = append(spellings, p.InternationalPrefix+n.Digits())
+	}
+	return slices.Values(spellings)
 }

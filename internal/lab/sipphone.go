@@ -42,7 +42,11 @@ func (l *Lab) NewSIPPhone() (*SIPPhone, error) {
 	p.outgoing, p.incoming = sipgo.NewDialogClientCache(client, contact), sipgo.NewDialogServerCache(client, contact)
 
 	server.OnInvite(func(req *sip.Request, tx sip.ServerTransaction) {
-		if dialog, err := p.incoming.ReadInvite(req, tx); err == nil {
+		if req.To().Params.Has("tag") { // a hold, or its end
+			res := sip.NewSDPResponseFromRequest(req, p.description())
+			res.AppendHeader(&contact)
+			_ = tx.Respond(res)
+		} else if dialog, err := p.incoming.ReadInvite(req, tx); err == nil {
 			p.ringing <- dialog
 			<-dialog.Context().Done() // returning would end the transaction
 		}

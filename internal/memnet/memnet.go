@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 )
 
 const (
@@ -23,7 +24,7 @@ type Network struct {
 	sockets   map[netip.AddrPort]*packetConn
 	listeners map[netip.AddrPort]*listener
 	filter    func(from, to netip.AddrPort, data []byte) bool
-	hosts     map[string]netip.Addr
+	hosts     map[string][]netip.Addr
 	ports     uint16
 }
 
@@ -34,24 +35,27 @@ func (n *Network) Filter(deliver func(from, to netip.AddrPort, data []byte) bool
 	n.filter = deliver
 }
 
-// SetHost gives a name an address.
-func (n *Network) SetHost(name string, addr netip.Addr) {
+// TTL is the life of every answer from Resolve.
+const TTL = 10 * time.Minute
+
+// SetHost gives a name its addresses.
+func (n *Network) SetHost(name string, addrs ...netip.Addr) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.hosts == nil {
-		n.hosts = map[string]netip.Addr{}
+		n.hosts = map[string][]netip.Addr{}
 	}
-	n.hosts[name] = addr
+	n.hosts[name] = addrs
 }
 
 // Resolve returns what SetHost set.
-func (n *Network) Resolve(_ context.Context, name string) ([]netip.Addr, error) {
+func (n *Network) Resolve(_ context.Context, name string) ([]netip.Addr, time.Duration, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if addr, ok := n.hosts[name]; ok {
-		return []netip.Addr{addr}, nil
+	if addrs := n.hosts[name]; len(addrs) > 0 {
+		return slices.Clone(addrs), TTL, nil
 	}
-	return nil, fmt.Errorf("memnet: no host is named %s", name)
+	return nil, 0, fmt.Errorf("memnet: no host is named %s", name)
 }
 
 // ListenPacket opens a datagram socket. Port 0 picks a free one.

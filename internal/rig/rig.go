@@ -64,12 +64,13 @@ const Lines = `number,endpoint,address,name
 `
 
 const baseSettings = `
+state = "state"
 trunk = [
   {name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]},
   {name = "paris", transport = "tcp", connect = "127.0.0.1:2906", opc = 100, dpc = 201, cics = "1-1000", prefixes = ["33"], codecs = ["PCMA"]},
   {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]%s},
 ]
-ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]}
+ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]%s}
 `
 
 // Options vary a rig.
@@ -80,10 +81,12 @@ type Options struct {
 	Media string
 	// RawTrunk is more keys for the trunk for +49, each after a comma.
 	RawTrunk string
+	// NCS is the same for [ncs].
+	NCS string
 	// Lines replaces the default lines.csv.
 	Lines string
-	// Fax gives the MTAs T.38.
-	Fax bool
+	// MTA may change the configuration of each simulated MTA.
+	MTA func(*mta.Config)
 	// SIP may change sipgohost's options.
 	SIP func(*sipgohost.Options)
 	// Next is the host's own handler.
@@ -105,7 +108,8 @@ type Rig struct {
 	engine  *media.Engine
 	logger  *slog.Logger
 	closers []func()
-	fax     bool
+	mta     func(*mta.Config)
+	dir     string
 
 	mu     sync.Mutex
 	log    bytes.Buffer
@@ -125,13 +129,14 @@ func Run(t *testing.T, opts Options, body func(*Rig)) {
 	defer engine.Close()
 	sip.SetDefaultLogger(slog.New(slog.DiscardHandler))
 	synctest.Test(t, func(t *testing.T) {
-		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine, fax: opts.Fax}
+		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine, mta: opts.MTA, dir: t.TempDir()}
 		r.logger = slog.New(slog.NewTextHandler(r, nil))
 		defer r.close()
 		r.start(opts)
 		body(r)
-		r.MTA.Line(1).HangUp()
-		r.MTA.Line(2).HangUp()
+		for n := range mtaLines {
+			r.MTA.Line(n + 1).HangUp()
+		}
 		r.CheckIdle()
 	})
 }
@@ -145,15 +150,12 @@ func Must[T any](v T, err error) T {
 }
 
 func (r *Rig) start(opts Options) {
-	path := filepath.Join(r.TempDir(), "tandem.toml")
+	path := filepath.Join(r.dir, "tandem.toml")
 	if opts.Lines == "" {
 		opts.Lines = Lines
 	}
-	for name, content := range map[string]string{"tandem.toml": fmt.Sprintf(baseSettings, opts.RawTrunk) + "[media]\naddress = \"127.0.0.1\"\n" + cmp.Or(opts.Media, `timeout = "0s"`) + "\n" + opts.Settings, "lines.csv": opts.Lines} {
-		if err := os.WriteFile(filepath.Join(filepath.Dir(path), name), []byte(content), 0o600); err != nil {
-			r.Fatal(err)
-		}
-	}
+	r.WriteFile("tandem.toml", fmt.Sprintf(baseSettings, opts.RawTrunk, opts.NCS)+"[media]\naddress = \"127.0.0.1\"\n"+cmp.Or(opts.Media, `timeout = "0s"`)+"\n"+opts.Settings)
+	r.WriteFile("lines.csv", opts.Lines)
 	r.MTA = r.NewMTA(MTAAddr, "mta1.example.net")
 	for i := range r.Exchanges {
 		l := Must(r.Net.Listen(netip.AddrPortFrom(SIPAddr.Addr(), uint16(2905+i))))
@@ -167,6 +169,13 @@ func (r *Rig) start(opts Options) {
 	}
 	r.closers = append(r.closers, r.Gateway.Close)
 	Pass(time.Second)
+}
+
+// WriteFile replaces tandem.toml or lines.csv, for the plugin's next start.
+func (r *Rig) WriteFile(name, content string) {
+	if err := os.WriteFile(filepath.Join(r.dir, name), []byte(content), 0o600); err != nil {
+		r.Fatal(err)
+	}
 }
 
 func (r *Rig) startSIP(opts Options) {
@@ -225,9 +234,16 @@ func (r *Rig) BreakPlugin() {
 	synctest.Wait()
 }
 
-// NewMTA starts an MTA with two lines.
+// mtaLines is how many lines each MTA has, whether or not lines.csv names them.
+const mtaLines = 4
+
+// NewMTA starts an MTA.
 func (r *Rig) NewMTA(addr netip.AddrPort, domain string) *mta.MTA {
-	m := Must(mta.New(Must(r.Net.ListenPacket(addr)), mta.Config{Domain: domain, Lines: 2, CallAgent: AgentAddr, Fax: r.fax, ListenRTP: r.Net.ListenPacket}))
+	cfg := mta.Config{Domain: domain, Lines: mtaLines, CallAgent: AgentAddr, ListenRTP: r.Net.ListenPacket}
+	if r.mta != nil {
+		r.mta(&cfg)
+	}
+	m := Must(mta.New(Must(r.Net.ListenPacket(addr)), cfg))
 	r.closers = append(r.closers, m.Close)
 	return m
 }
@@ -274,9 +290,12 @@ func Equal[T comparable](r *Rig, what string, got func() T, want T) {
 func (r *Rig) CheckIdle() {
 	r.Helper()
 	Pass(80 * time.Second)
-	s := r.Bridge().Status()
+	s, connections := r.Bridge().Status(), 0
+	for n := range mtaLines {
+		connections += r.MTA.Line(n + 1).Status().Connections
+	}
 	left := fmt.Sprintf("calls %d, ports %d, streams %d, CICs %d and %d, connections %d", s.Calls, s.Ports, s.Streams, s.BusyCICs,
-		r.Exchanges[0].Busy()+r.Exchanges[1].Busy(), r.MTA.Line(1).Status().Connections+r.MTA.Line(2).Status().Connections)
+		r.Exchanges[0].Busy()+r.Exchanges[1].Busy(), connections)
 	if r.Host != nil {
 		left += fmt.Sprintf(", SIP calls %d", r.Host.Calls())
 	}

@@ -14,7 +14,12 @@ import (
 	"github.com/tandemgw/tandem/ncs"
 )
 
-var columns = []string{"number", "endpoint", "address", "name", "route", "sip_user", "sip_password", "message_waiting"}
+var columns = []string{
+	"number", "endpoint", "address", "name", "route", "sip_user", "sip_password", "message_waiting",
+	"profile", "digits", "redirect", "location", "time_zone", "metering", "barred", "hot_line", "pickup_group",
+	"hide_number", "call_waiting", "three_way", "transfer", "forwarding", "do_not_disturb", "return_call", "reject_anonymous", "block_caller",
+	"forward_always", "forward_busy", "forward_no_answer", "forward_unreachable",
+}
 
 // readLines reads lines.csv into s.NCS.
 func (s *Settings) readLines(path string) (faults Faults) {
@@ -116,6 +121,12 @@ func (s *Settings) readLine(r *row) Line {
 		}
 		return splitHost(cmp.Or(address, line.Endpoint.Domain()), ncs.GatewayPort)
 	})
+	line.Profile = cell(r, "profile", "packetcable, or leave it empty", orEmpty(s.NCS.profile, parseProfile))
+	line.Digits = cell(r, "digits", "in-band, events or signal", orEmpty(DigitsInBand, oneOf(DigitsInBand, DigitsAsEvents, DigitsSignalled)))
+	line.Redirect = cell(r, "redirect", "ca@agent2.example.net:2727", orEmpty("", notifiedEntity))
+	line.Zone = cell(r, "time_zone", "America/New_York", orEmpty(s.NCS.Zone, s.NCS.zone))
+	line.Location = cell(r, "location", "a street address, a number or a URI", orEmpty("", location))
+	s.readSubscription(r, &line)
 	account := Account{
 		User:           cmp.Or(r.get("sip_user"), string(line.Number)),
 		Password:       r.get("sip_password"),
@@ -128,6 +139,16 @@ func (s *Settings) readLine(r *row) Line {
 		r.fault("sip_user and message_waiting are for a line that registers; fill in sip_password too")
 	}
 	return line
+}
+
+// orEmpty gives an empty cell a value.
+func orEmpty[T any](empty T, parse func(string) (T, error)) func(string) (T, error) {
+	return func(s string) (T, error) {
+		if s == "" {
+			return empty, nil
+		}
+		return parse(s)
+	}
 }
 
 func yesOrNo(s string) (bool, error) {

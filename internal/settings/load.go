@@ -19,11 +19,9 @@ import (
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
-
-// anyNumber ends a number with # or a pause.
-const anyNumber = "([0-9*]x.T|[0-9*]x.#)"
 
 // Load reads a settings file and the lines that it names.
 func Load(path string) (*Settings, error) {
@@ -35,8 +33,8 @@ func Load(path string) (*Settings, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Settings{DigitMap: anyNumber, root: root}
-	optional(root, "state", `"state"`, "", root.file)
+	s := &Settings{root: root, digitMap: anyNumber}
+	s.State = optional(root, "state", `"state"`, "", root.file)
 	root.section("biwf") // for another command
 	var linesFile string
 	for _, section := range []struct {
@@ -51,14 +49,18 @@ func Load(path string) (*Settings, error) {
 			t.finish()
 		}
 	}
-	tones := cmp.Or(root.section("tones"), &table{doc: root.doc}) // it has defaults
-	s.readTones(tones)
-	tones.finish()
 	if !root.has("media") {
 		root.fault("media", `every call needs the relay; add a [media] section with, for example, address = "192.0.2.1"`)
 	}
 	for _, t := range root.sections("trunk") {
 		s.readTrunk(t)
+		t.finish()
+	}
+	root.withDefaults("tones", s.readTones)
+	root.withDefaults("emergency", s.readEmergency)
+	root.withDefaults("services", s.readServices)
+	for _, t := range root.sections("tariff") {
+		s.readTariff(t)
 		t.finish()
 	}
 	root.finish()
@@ -155,23 +157,18 @@ func (s *Settings) readDialPlan(t *table) {
 	}
 	if p := &s.DialPlan; p.Country == "1" { // these hold in all of the North American plan
 		p.NationalPrefix, p.InternationalPrefix = cmp.Or(p.NationalPrefix, "1"), cmp.Or(p.InternationalPrefix, "011")
+		s.digitMap = northAmerican
 	}
-	s.DigitMap = optional(t, "digit_map", `"([2-9]11|[2-9]xxxxxx|1xxxxxxxxxx|011x.T)"`, anyNumber, func(m string) (string, error) {
+	s.digitMap = optional(t, "digit_map", `"([2-9]11|[2-9]xxxxxx|1xxxxxxxxxx|011x.T)"`, s.digitMap, func(m string) (string, error) {
 		_, err := digitmap.Parse(m)
-		return strings.Join(strings.Fields(m), ""), err
+		if m = strings.Join(strings.Fields(m), ""); err == nil && len(m) > maxDigitMap {
+			err = fmt.Errorf("it is longer than %d characters", maxDigitMap)
+		}
+		return strings.Trim(m, "()"), err
 	})
 	if !t.has("country") && slices.ContainsFunc([]string{"area", "national_prefix", "international_prefix", "local_length"}, t.has) {
 		t.fault("country", `country is missing; add, for example, country = "1"`)
 	}
-}
-
-func (s *Settings) readNCS(t *table) (linesFile string) {
-	s.NCS = &NCS{
-		Listen:     required(t, "listen", `"192.0.2.1:2727"`, listenAddress),
-		Allow:      list(t, "allow", `["10.0.0.0/8"]`, network),
-		Interfaces: s.readInterfaces(t, "media", "media_advertise"),
-	}
-	return required(t, "lines", `"lines.csv"`, t.existingFile)
 }
 
 func (s *Settings) readAdmin(t *table) {
@@ -200,14 +197,9 @@ func (s *Settings) readTrunk(t *table) {
 		Codecs:       readCodecs(t, s.Media.Codecs),
 		Interfaces:   s.readInterfaces(t, "media", "media_advertise"),
 		SignalDigits: readDigits(t),
+		NbUP:         optional(t, "framing", `"nbup"`, "", oneOf("rtp", "nbup")) == "nbup",
 		ViaHost:      optional(t, "route", `"host"`, "", oneOf("host")) == "host",
-		Prefixes: list(t, "prefixes", `["44"]`, func(text string) (dialplan.Key, error) {
-			if text == "" {
-				return "", nil
-			}
-			prefix, err := dialplan.Parse(text)
-			return s.DialPlan.PrefixKey(prefix), err
-		}),
+		Prefixes:     list(t, "prefixes", `["44"]`, s.prefix),
 	}
 	if len(t.doc.faults) == faults {
 		s.checkTrunk(t, trunk)
@@ -229,6 +221,11 @@ func (s *Settings) readTrunk(t *table) {
 }
 
 func (s *Settings) checkTrunk(t *table, trunk Trunk) {
+	for _, codec := range trunk.Codecs {
+		if framed := []media.Codec{media.PCMA, media.PCMU, media.AMR, media.AMRWB}; trunk.NbUP && !slices.Contains(framed, codec) {
+			t.fault("codecs", fmt.Sprintf("Nb UP does not carry %s; write codecs from %q", codec, framed))
+		}
+	}
 	if trunk.OPC == trunk.DPC {
 		t.fault("dpc", "opc and dpc are the same; write our point code as opc and the exchange's as dpc")
 	}

@@ -12,21 +12,23 @@ import (
 	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/media"
-	"github.com/tandemgw/tandem/ncs"
 )
 
 // Settings is a whole settings file. A section that was left out is nil, and off.
 type Settings struct {
-	SIP      *SIP
-	DialPlan dialplan.Plan
-	DigitMap string
-	Media    Media
-	Tones    Tones
-	NCS      *NCS
-	Trunks   []Trunk
-	Admin    *Admin
+	// State is the folder for what outlives a restart; "" keeps nothing.
+	State     string
+	SIP       *SIP
+	DialPlan  dialplan.Plan
+	Media     Media
+	Tones     Tones
+	NCS       *NCS
+	Emergency Emergency
+	Trunks    []Trunk
+	Admin     *Admin
 
-	root *table
+	root     *table
+	digitMap string
 }
 
 // Unusable reports that the address under a key, such as "ncs.listen", could not be opened.
@@ -50,39 +52,6 @@ type SIP struct {
 	SessionExpires, Drain       time.Duration
 }
 
-// NCS is the [ncs] section, with the lines that it names.
-type NCS struct {
-	Listen     netip.AddrPort
-	Allow      []netip.Prefix
-	Lines      []Line
-	Interfaces []Interface
-}
-
-// A Line is one row of lines.csv.
-type Line struct {
-	Number   dialplan.Number // normalised
-	Endpoint ncs.Endpoint
-	Name     string
-	Address  Address
-	// ViaHost sends every call from the line to the host.
-	ViaHost bool
-	Account *Account
-}
-
-// An Address says where a line's MTA is. Exactly one of IP, Host and Dynamic is set.
-type Address struct {
-	IP      netip.Addr
-	Host    string
-	Dynamic bool
-	Port    uint16
-}
-
-// An Account is a line's registration with a SIP provider.
-type Account struct {
-	User, Password string
-	MessageSummary bool
-}
-
 // A Trunk is one [[trunk]] section. Exactly one of Connect and Listen is set.
 type Trunk struct {
 	Name                  string
@@ -95,6 +64,8 @@ type Trunk struct {
 	Codecs                []media.Codec
 	Interfaces            []Interface
 	SignalDigits, ViaHost bool
+	// NbUP frames the audio for a mobile switch.
+	NbUP bool
 }
 
 // Admin is the [admin] section.

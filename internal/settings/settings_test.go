@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/media"
@@ -78,6 +79,9 @@ func TestWholeFile(t *testing.T) {
 		{Number: "+12025550101", Endpoint: ncs.MustParseEndpoint("aaln/2@mta2.example.net"), Address: Address{Host: "mta2.example.net", Port: 2427}},
 		{Number: "007", Endpoint: ncs.MustParseEndpoint("aaln/1@[192.0.2.21]"), Address: Address{IP: netip.MustParseAddr("192.0.2.21"), Port: 2427}},
 	}
+	for i := range lines {
+		lines[i].Digits, lines[i].Zone = DigitsInBand, time.Local
+	}
 	trunks := []Trunk{{
 		Name: "exchange", Connect: "127.0.0.1:2905", OPC: 100, DPC: 200, FirstCIC: 1, LastCIC: 1000,
 		Prefixes: []dialplan.Key{"44"}, Codecs: []media.Codec{media.PCMU, media.PCMA}, Interfaces: []Interface{{Addr: netip.MustParseAddr("127.0.0.1")}},
@@ -112,6 +116,14 @@ func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
 		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:32: anyone could connect to this trunk; add`},
 		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:35: trunk "exchange" has CICs 1-1000 to the same exchange`},
 		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: listen: the admin API has no login`},
+		{`[biwf]`, "[emergency]\nroutes = [\"police\"]\n[biwf]", oneLine, `tandem.toml:30: routes: no trunk is named "police"`},
+		{`[biwf]`, "[emergency]\nnumbers = []\n[biwf]", oneLine, `tandem.toml:30: there must be 1 to 16 emergency numbers`},
+		{`[biwf]`, "[services]\npickup = \"11\"\n[biwf]", oneLine, `tandem.toml:30: 11 cannot be told from the emergency number 112`},
+		{`[biwf]`, "[services]\nhide_number = \"*69\"\n[biwf]", oneLine, `tandem.toml:30: *69 is the code of return_call too`},
+		{`[biwf]`, "[[tariff]]\nprefixes = \"44\"\ninterval = \"25:00 1m\"\n[biwf]", oneLine, `tandem.toml:31: interval: "25:00" is not a time of day`},
+		{`opc `, "framing = \"nbup\"\ncodecs = \"G722\"\nopc ", oneLine, `tandem.toml:23: Nb UP does not carry G722`},
+		{``, ``, "number,endpoint,time_zone\n1,aaln/1@gw,Mars\n", `lines.csv:2: time_zone: "Mars" is not a time zone`},
+		{``, ``, "number,endpoint,call_waiting\n1,aaln/1@gw,perhaps\n", `lines.csv:2: call_waiting: "perhaps" is neither yes nor no`},
 		{``, ``, "5550100,aaln/1@gw\n", `lines.csv:1: the first row must name the columns`},
 		{``, ``, "number,endpoint,adress,notes\n", `lines.csv:1: "adress" is not a column; write "address"`},
 		{``, ``, header + "1,aaln/1@gw,,Lee, Ann\n", `lines.csv:2: the row has more cells than the header`},

@@ -107,6 +107,16 @@ func (t *table) section(key string) *table {
 	return &table{doc: t.doc, path: join(t.path, key), values: values}
 }
 
+// withDefaults reads a section that applies even if it was left out.
+func (t *table) withDefaults(key string, read func(*table)) {
+	section := t.section(key)
+	if section == nil {
+		section = &table{doc: t.doc}
+	}
+	read(section)
+	section.finish()
+}
+
 func (t *table) sections(key string) (tables []*table) {
 	value, present := t.take(key)
 	list, ok := value.([]any)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -96,8 +97,26 @@ func fromOf(p plugin.Party, domain sip.Uri) party {
 	return party{name: displayName(p), uri: uriOf(p.Number, domain)}
 }
 
+// locationURI is what may stand between the brackets of a Geolocation header.
+var locationURI = regexp.MustCompile(`^(?i:https?|sips?|pres):[!#-;=?-~]+$`)
+
+// flagEmergency marks an emergency call, and says where its caller is.
+func flagEmergency(invite *sip.Request, location string) {
+	invite.AppendHeader(sip.NewHeader("Priority", "emergency"))
+	switch {
+	case locationURI.MatchString(location): // RFC 6442 4
+		invite.AppendHeader(sip.NewHeader("Geolocation", "<"+location+">"))
+		invite.AppendHeader(sip.NewHeader("Geolocation-Routing", "yes"))
+	case location != "": // RFC 7315 5.4
+		invite.AppendHeader(sip.NewHeader("P-Access-Network-Info", `GSTN;gstn-location="`+escape(plain(location))+`";network-provided`))
+	}
+}
+
 // identify adds who is calling and who forwarded the call. Only a trusted peer learns what is private.
 func identify(invite *sip.Request, setup plugin.Setup, domain sip.Uri, trusted bool) {
+	if setup.Emergency {
+		flagEmergency(invite, setup.Location)
+	}
 	if setup.From.Private {
 		invite.AppendHeader(sip.NewHeader("Privacy", "id"))
 	}

@@ -287,7 +287,9 @@ func (l *leg) refreshed(req *sip.Request, res *sip.Response) {
 	case req.Method == sip.UPDATE && (status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented):
 		l.updates, l.wantsOffer = false, true
 	default:
-		l.confirmExpiry(res)
+		if l.confirmExpiry(res); req.IsInvite() && !res.IsSuccess() && l.carriesAudio() {
+			_ = l.s.agree(nil)
+		}
 	}
 	l.proceed()
 }

@@ -225,7 +225,7 @@ func (s *session) handle(event plugin.Event) {
 		l.invite.progress(e)
 	case plugin.Answer:
 		l.invite.answer(e.SDP)
-	case plugin.Hold:
+	case plugin.Hold, plugin.Reoffer:
 		l.wantsOffer = true
 		l.proceed()
 	case plugin.Digit:

@@ -21,6 +21,8 @@ type Context interface {
 	// NewPlace makes room for one leg. signal gets each key from that leg's peer
 	// which the other leg has to pass on by signalling.
 	NewPlace(signal func(media.Digit)) Place
+	// Move takes in a place from another context of the same gateway. Three or more are mixed.
+	Move(Place)
 }
 
 // A Place is one leg's termination, once it has added one.
@@ -31,6 +33,10 @@ type Place interface {
 	Play(sound *media.Sound, repeat bool)
 	// Press passes on a key that the leg's peer has signalled.
 	Press(media.Digit)
+	// Isolate stops or restores the audio between two places, until either moves.
+	Isolate(from Place, isolated bool)
+	// Echo sends the leg's peer its own audio from now on.
+	Echo()
 	// Measure reports how the audio has fared. It may be called after Close too.
 	Measure(report func(media.Quality))
 	// Close frees the termination. No other callback runs afterwards.
@@ -60,6 +66,8 @@ type BearerConfig struct {
 	// Codecs are those that the peer may ask for.
 	Codecs       []media.Codec
 	SignalDigits bool
+	// NbUP is nil for plain RTP.
+	NbUP *media.NbUP
 	// Tunnel sends a PDU to the peer.
 	Tunnel      func(pdu []byte)
 	Established func(media.Format)

@@ -15,6 +15,9 @@ func Has(formats []media.Format, c media.Codec) bool {
 	return slices.ContainsFunc(formats, func(f media.Format) bool { return f.Codec == c })
 }
 
+// IsG711 reports whether a codec carries fax and modem tones unharmed.
+func IsG711(c media.Codec) bool { return c == media.PCMU || c == media.PCMA }
+
 // Meets reports whether audio can pass between a codec and the other leg. Any can, until that leg has spoken.
 func Meets(c media.Codec, theirs []media.Format) bool {
 	return theirs == nil || slices.ContainsFunc(theirs, func(f media.Format) bool { return f.Codec.Meets(c) })

@@ -38,13 +38,21 @@ func (c localContext) NewPlace(signal func(media.Digit)) Place {
 	return &localPlace{localContext: c, signal: signal}
 }
 
+func (c localContext) Move(place Place) {
+	p := place.(*localPlace)
+	if p.localContext = c; p.termination != nil && !p.closed {
+		p.check(c.context.Move(p.termination))
+	}
+}
+
 type localPlace struct {
 	localContext
-	signal      func(media.Digit)
-	termination *media.Termination // nil until it is added
-	advertised  netip.Addr
-	bearer      *ipbcp.Bearer
-	closed      bool
+	signal         func(media.Digit)
+	termination    *media.Termination // nil until it is added
+	advertised     netip.Addr
+	bearer         *ipbcp.Bearer
+	stream         media.Stream
+	echoes, closed bool
 }
 
 // later runs a callback as a remote gateway's reply would be run.
@@ -82,7 +90,22 @@ func (p *localPlace) advertise(local netip.AddrPort) netip.AddrPort {
 func (p *localPlace) Configure(s media.Stream) {
 	// The engine must not wait for the loop. Keys are too far apart to overtake each other.
 	s.OnDigit = func(d media.Digit) { go p.loop.Post(func() { p.later(func() { p.signal(d) }) }) }
+	s.Loopback, p.stream = p.echoes, s
 	p.check(p.termination.Configure(s))
+}
+
+func (p *localPlace) Isolate(from Place, isolated bool) {
+	topology := media.Bothway
+	if isolated {
+		topology = media.Isolate
+	}
+	p.context.SetTopology(p.termination, from.(*localPlace).termination, topology)
+}
+
+func (p *localPlace) Echo() {
+	if p.echoes = true; p.termination != nil {
+		p.Configure(p.stream)
+	}
 }
 
 func (p *localPlace) AnswerWebRTC(remote media.WebRTC, formats []media.Format) (media.WebRTC, error) {
@@ -164,7 +187,7 @@ func (b localBearer) supports(m ipbcp.Media) bool {
 func (b localBearer) established(m ipbcp.Media) {
 	f, _ := bearerFormat(m)
 	formats := []media.Format{f}
-	b.Configure(media.Stream{Remote: m.Addr, Receive: formats, Send: formats, Ptime: packetTime(m.Ptime), SignalDigits: b.cfg.SignalDigits})
+	b.Configure(media.Stream{Remote: m.Addr, Receive: formats, Send: formats, Ptime: packetTime(m.Ptime), SignalDigits: b.cfg.SignalDigits, NbUP: b.cfg.NbUP})
 	b.later(func() { b.cfg.Established(f) })
 }
 

@@ -11,8 +11,12 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// answerTimeout bounds every wait before the answer, on either leg.
-const answerTimeout = 3 * time.Minute
+const (
+	// answerTimeout bounds every wait before the answer, on either leg, but for an emergency call's.
+	answerTimeout = 3 * time.Minute
+	// routeTimeout is how long an emergency call waits for a sign of life before it tries its next route.
+	routeTimeout = 8 * time.Second
+)
 
 // An ID names a call. It is hexadecimal, and so serves as the NCS call id too.
 type ID string
@@ -36,10 +40,12 @@ type Call struct {
 
 	sw             *Switch
 	destination    Destination
+	routes         []Destination // those still to try
 	media          anchor.Context
 	caller, callee *Side
-	formats        []media.Format // the caller's
+	progress       *Progress // the called leg's latest
 	timer          loop.Timer
+	routeTimer     loop.Timer
 }
 
 // A Record is what is kept of a call.
@@ -49,6 +55,9 @@ type Record struct {
 	State          State
 	Started, Ended time.Time
 	Cause          plugin.Cause
+	// Follows names the calls that this one took its legs from, by forwarding or transfer.
+	Follows     []ID
+	ToEmergency bool
 }
 
 // A LegRecord is one side of it.
@@ -59,67 +68,87 @@ type LegRecord struct {
 	Counters string
 }
 
-// A Side is a leg's place in a call.
-type Side struct {
-	*Call
-	Media anchor.Place
-	Kept  *LegRecord
-
-	leg     Leg
-	holding bool
-	over    bool
+// try gives the call a new called side, at d.
+func (c *Call) try(d Destination) {
+	c.destination, c.callee, c.progress = d, c.newSide(&c.Callee), nil
+	c.Callee.Via = d.String()
+	c.callee.seat()
+	if c.routeTimer.Stop(); c.Emergency && len(c.routes) > 0 {
+		callee := c.callee
+		c.routeTimer.Start(c.sw.loop.After, routeTimeout, func() { callee.Fail(plugin.CauseTimerExpiry, errSilentRoute) })
+	}
+	if c.caller.formats != nil { // its path was ready for an earlier one
+		c.caller.Say(Setup{c.caller.formats})
+	}
 }
 
-func (c *Call) newSide(kept *LegRecord) *Side {
-	s := &Side{Call: c, Kept: kept}
-	s.Media = c.media.NewPlace(func(d media.Digit) { s.Say(Digit(d)) })
-	return s
+var errSilentRoute = errors.New("the emergency route is silent")
+
+// next returns where the call goes now that its called leg has failed, or nil.
+func (c *Call) next(cause plugin.Cause) (d Destination) {
+	if _, announcing := c.callee.leg.(*announcement); announcing || c.State == Answered {
+		return nil
+	}
+	if len(c.routes) > 0 && (c.Emergency || c.progress == nil && blamesRoute(cause)) {
+		d, c.routes = c.routes[0], c.routes[1:]
+		return d
+	}
+	c.routes = nil
+	return c.sw.announcer(cause)
 }
 
-// Over reports whether the leg's part in the call has ended.
-func (s *Side) Over() bool { return s.over }
+// blamesRoute is true of the causes which say nothing of the called party: Q.850's class "resource unavailable".
+func blamesRoute(cause plugin.Cause) bool { return cause >= 32 && cause <= 47 }
 
-// Tones returns the gateway's sounds.
-func (s *Side) Tones() Tones { return s.sw.Tones }
-
-// Say passes an event to the other leg, after the current event has ended.
-func (s *Side) Say(e Event) {
-	c := s.Call
-	c.sw.loop.Later(func() {
-		if s.over {
-			return
-		}
-		c.Guard()
-		other := c.caller
-		if s == other {
-			other = c.callee
-		}
-		if c.follow(e, s, other); other.leg != nil {
-			other.leg.Handle(e)
-		}
-	})
-}
-
-func (c *Call) follow(e Event, from, to *Side) {
+// follow keeps the call up to date with an event, and reports whether the other leg is to hear it.
+func (c *Call) follow(e Event, from, to *Side) bool {
 	switch e := e.(type) {
 	case Setup:
-		c.formats, to.leg = e.Formats, c.destination.NewLeg(to)
+		if to.leg != nil {
+			return false
+		}
+		from.formats, to.leg = e.Formats, c.destination.NewLeg(to)
+	case Media:
+		from.formats = []media.Format{e.Format}
+		if f, ok := anchor.Choose(to.formats, e.Format); ok { // as that leg will choose
+			to.formats = []media.Format{f}
+		}
+	case Data:
+		from.formats = []media.Format{e.Format}
 	case Progress:
-		if e.Alerting && c.State == Calling {
+		if from != c.callee || c.State == Answered {
+			return false
+		}
+		c.routeTimer.Stop()
+		if c.progress = &e; e.Alerting {
 			c.State = Alerting
 		}
+		to.accompany()
+		return !to.answered
 	case Answer:
-		c.State = Answered
-		c.timer.Stop()
-		c.Log.Info("call answered")
-		c.watchMedia(0, 0)
-	case Hold:
-		var music *media.Sound
-		if from.holding = e.Held; e.Held {
-			music = c.sw.Tones.MusicOnHold
+		c.answer()
+		from.answered = true
+		if to.answered { // it was transferred here
+			to.accompany()
+			return false
 		}
-		to.Media.Play(music, true)
+		to.answered = true
+	case Hold:
+		from.holding = e.Held
+		to.accompany()
+		changed := to.held != e.Held
+		to.held = e.Held
+		return changed
 	}
+	return true
+}
+
+func (c *Call) answer() {
+	c.State = Answered
+	c.timer.Stop()
+	c.routeTimer.Stop()
+	c.Log.Info("call answered")
+	c.watchMedia(0, 0)
 }
 
 // mediaChecks is how often the media is looked at in the time that it may be silent.
@@ -129,7 +158,7 @@ var errNoMedia = errors.New("no media has come from either side")
 
 // watchMedia releases a call whose parties have both gone without a word, unless it is on hold.
 func (c *Call) watchMedia(heard uint64, silentChecks int) {
-	if c.sw.MediaTimeout == 0 {
+	if c.sw.MediaTimeout == 0 || c.Emergency {
 		return
 	}
 	c.timer.Start(c.sw.loop.After, c.sw.MediaTimeout/mediaChecks, func() {
@@ -155,40 +184,20 @@ func (c *Call) Measure() {
 	c.callee.measure()
 }
 
-func (s *Side) measure() { s.Media.Measure(func(q media.Quality) { s.Kept.Quality = q }) }
-
 // Guard makes a panic in the rest of the current event end this call. A leg
 // calls it before it acts on anything from the network.
 func (c *Call) Guard() { c.sw.loop.OnPanic(func() { c.Release(plugin.CauseInterworking) }) }
 
 // Fail logs why the call cannot go on, and releases it.
-func (c *Call) Fail(cause plugin.Cause, err error) { c.caller.Fail(cause, err) }
-
-// Fail logs why the leg cannot go on, and releases it.
-func (s *Side) Fail(cause plugin.Cause, err error) {
-	if !s.over {
-		s.Log.Warn("call failed", "error", err)
-		s.Release(cause)
-	}
-}
-
-// Release ends the leg, and the call with it. If the called leg has failed with a
-// cause that has an announcement, the caller first hears that.
-func (s *Side) Release(cause plugin.Cause) {
-	c := s.Call
-	announcer := c.sw.announcer(cause)
-	switch _, announcing := s.leg.(*announcement); {
-	case s.over:
-	case s == c.caller || c.State == Answered || announcer == nil || announcing:
+func (c *Call) Fail(cause plugin.Cause, err error) {
+	if c.State != Released {
+		c.Log.Warn("call failed", "error", err)
 		c.Release(cause)
-	default:
-		s.end(cause)
-		c.destination, c.callee = announcer, c.newSide(&c.Callee)
-		c.caller.Say(Setup{c.formats})
 	}
 }
 
-// Release ends the call. Every exit comes through here, and only the first counts.
+// Release ends the call, and the legs that are still in it. Every exit comes
+// through here, and only the first counts.
 func (c *Call) Release(cause plugin.Cause) {
 	if c.State == Released {
 		return
@@ -199,17 +208,12 @@ func (c *Call) Release(cause plugin.Cause) {
 	}
 	c.State, c.Cause, c.Ended = Released, cause, time.Now()
 	c.timer.Stop()
+	c.routeTimer.Stop()
 	c.sw.forget(c)
 	c.Log.Info("call released", "cause", int(cause))
-	c.caller.end(cause)
-	c.callee.end(cause)
-}
-
-func (s *Side) end(cause plugin.Cause) {
-	s.over = true
-	s.Media.Close()
-	s.measure()
-	if s.leg != nil {
-		s.sw.loop.Later(func() { s.leg.Released(cause) })
+	for _, s := range []*Side{c.caller, c.callee} {
+		if s != nil && s.Call == c {
+			s.end(cause)
+		}
 	}
 }

@@ -25,6 +25,7 @@ func (f *fake) Released(cause plugin.Cause)             { f.released = append(f.
 func (f *fake) NewContext(func(error)) anchor.Context   { return f }
 func (f *fake) NewPlace(func(media.Digit)) anchor.Place { return f }
 func (f *fake) Measure(func(media.Quality))             {}
+func (f *fake) Move(anchor.Place)                       {}
 func (f *fake) Close()                                  {}
 
 func (f *fake) Handle(Event) {
@@ -65,14 +66,18 @@ func TestLongestPrefixWins(t *testing.T) {
 	host, uk, london := &fake{name: "host"}, &fake{name: "uk"}, &fake{name: "london"}
 	sw.SetHost(host)
 	sw.AddPrefix("44", uk)
+	spare := &fake{name: "spare"}
+	sw.AddPrefix("44", spare)
 	sw.AddPrefix("4420", london)
 	for _, tc := range []struct {
-		to           dialplan.Number
-		origin, want Destination
+		to     dialplan.Number
+		origin Destination
+		want   []Destination
 	}{
-		{"+442079", host, london}, {"44161", host, uk}, {"442079", london, uk}, {"44161", uk, host}, {"4", host, nil},
+		{"+442079", host, []Destination{london}}, {"44161", host, []Destination{uk, spare}}, {"442079", london, []Destination{uk, spare}},
+		{"44161", uk, []Destination{spare}}, {"4", uk, []Destination{host}}, {"4", host, nil},
 	} {
-		if got := sw.route(Request{To: tc.to, Origin: tc.origin}); got != tc.want {
+		if got := sw.route(Request{To: tc.to, Origin: tc.origin}); !slices.Equal(got, tc.want) {
 			t.Errorf("%s from %s went to %v", tc.to, tc.origin, got)
 		}
 	}

@@ -41,6 +41,10 @@ type (
 		Accepted bool
 		Params   sdp.Attributes
 	}
+	// Data says that a leg has heard a fax or a modem and has changed to that law of G.711, as the other should.
+	Data struct{ Format media.Format }
+	// Gate names the D-QoS gate that has been opened for the other leg.
+	Gate struct{ ID uint32 }
 	// Progress says how the call stands before it is answered. Each replaces the last.
 	Progress struct{ Alerting, InBand bool }
 	// Answer says that the called party has answered.
@@ -55,6 +59,8 @@ func (Setup) isEvent()    {}
 func (Media) isEvent()    {}
 func (Fax) isEvent()      {}
 func (FaxReply) isEvent() {}
+func (Data) isEvent()     {}
+func (Gate) isEvent()     {}
 func (Progress) isEvent() {}
 func (Answer) isEvent()   {}
 func (Hold) isEvent()     {}
@@ -76,6 +82,16 @@ type Request struct {
 	Origin Destination
 	// ViaHost sends the call to the host, whatever the number.
 	ViaHost bool
+	// Route, if not nil, is where the call goes, whatever the number.
+	Route Destination
+	// Refusal, if not 0, is why the call may not be made. It still gets its record and its announcement.
+	Refusal plugin.Cause
+	// Gate is the D-QoS gate of the called line.
+	Gate uint32
+
+	// Emergency is set by the switch, which drops Location from any other call.
+	Emergency bool
+	Location  string
 }
 
 // A Party is someone in a call.

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"iter"
@@ -23,15 +24,17 @@ type Switch struct {
 	// MediaTimeout is how long a call may go without media; 0 is for ever.
 	MediaTimeout time.Duration
 
-	loop     *loop.Loop
-	log      *slog.Logger
-	media    anchor.Gateway
-	lines    map[dialplan.Key]Destination
-	prefixes map[dialplan.Key][]Destination
-	host     Destination
-	calls    map[ID]*Call
-	records  []*Record // of the last calls to end
-	draining bool
+	loop            *loop.Loop
+	log             *slog.Logger
+	media           anchor.Gateway
+	lines           map[dialplan.Key]Destination
+	prefixes        map[dialplan.Key][]Destination
+	host            Destination
+	emergency       map[dialplan.Key]bool
+	emergencyRoutes []Destination
+	calls           map[ID]*Call
+	records         []*Record // of the last calls to end
+	draining        bool
 }
 
 // NewSwitch returns a switch with no routes.
@@ -42,75 +45,77 @@ func NewSwitch(l *loop.Loop, log *slog.Logger, plan dialplan.Plan, media anchor.
 	}
 }
 
-// AddLine routes one number.
-func (sw *Switch) AddLine(number dialplan.Number, d Destination) { sw.lines[sw.Plan.Key(number)] = d }
-
-// AddPrefix routes every number that starts with prefix.
-func (sw *Switch) AddPrefix(prefix dialplan.Key, d Destination) {
-	sw.prefixes[prefix] = append(sw.prefixes[prefix], d)
-}
-
-// SetHost routes all other numbers.
-func (sw *Switch) SetHost(d Destination) { sw.host = d }
-
-// route returns where a call goes, or nil: a line's own number, then the longest
-// trunk prefix, then the host. Only a line may be where the call came from, and is then busy.
-func (sw *Switch) route(r Request) Destination {
-	if r.ViaHost {
-		return sw.host
-	}
-	key := sw.Plan.Key(r.To)
-	if line := sw.lines[key]; line != nil {
-		return line
-	}
-	for prefix := range sw.Plan.Prefixes(key) {
-		for _, trunk := range sw.prefixes[prefix] {
-			if trunk != r.Origin {
-				return trunk
-			}
-		}
-	}
-	if sw.host == r.Origin {
-		return nil
-	}
-	return sw.host
-}
-
 // Originate routes a new call from leg, which says [Setup] when its path is
 // ready. If it returns no side, the cause says why.
 func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
-	r.Hops--
-	c := &Call{Request: r, sw: sw, destination: sw.route(r), Record: &Record{
-		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(),
+	c := sw.newCall(r)
+	if len(c.routes) == 0 {
+		c.Log.Info("call refused", "from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via, "cause", int(c.Refusal))
+		c.State, c.Cause, c.Ended = Released, c.Refusal, c.Started
+		sw.forget(c)
+		return nil, c.Cause
+	}
+	c.caller = c.newSide(&c.Caller)
+	c.caller.leg = leg
+	c.start()
+	return c.caller, 0
+}
+
+// newCall returns a call with no legs. If it has no routes either, its Refusal says why.
+func (sw *Switch) newCall(r Request) *Call {
+	if r.Hops--; sw.IsEmergency(r.To) {
+		r.Emergency, r.From.Private, r.Refusal = true, false, 0
+	} else {
+		r.Emergency, r.Location = false, ""
+	}
+	c := sw.open(r)
+	switch c.routes = sw.route(r); {
+	case r.Refusal != 0:
+	case sw.draining && !r.Emergency:
+		c.Refusal = plugin.CauseTemporaryFailure
+	case r.To == "":
+		c.Refusal = plugin.CauseInvalidNumber
+	case len(c.routes) == 0:
+		c.Refusal = plugin.CauseUnallocatedNumber
+	}
+	if c.Refusal != 0 {
+		c.routes = nil
+		if announcer := sw.announcer(c.Refusal); announcer != nil {
+			c.routes = []Destination{announcer}
+		}
+	}
+	return c
+}
+
+func (sw *Switch) open(r Request) *Call {
+	c := &Call{Request: r, sw: sw, Record: &Record{
+		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(), ToEmergency: r.Emergency,
 		Caller: LegRecord{Number: r.From.Number.Digits(), Via: r.Origin.String()}, Callee: LegRecord{Number: r.To.Digits()},
 	}}
 	c.Log = sw.log.With("call", string(c.ID))
-	log := c.Log.With("from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via)
-	switch {
-	case sw.draining:
-		c.Cause = plugin.CauseTemporaryFailure
-	case r.To == "":
-		c.Cause = plugin.CauseInvalidNumber
-	case c.destination == nil:
-		c.Cause = plugin.CauseUnallocatedNumber
-	}
-	if c.Cause != 0 {
-		if c.destination = sw.announcer(c.Cause); c.destination == nil {
-			log.Info("call refused", "cause", int(c.Cause))
-			c.State, c.Ended = Released, c.Started
-			sw.forget(c)
-			return nil, c.Cause
-		}
-	}
-	c.Callee.Via = c.destination.String()
-	log.Info("call routed", "out", c.Callee.Via)
 	c.media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
-	c.caller, c.callee = c.newSide(&c.Caller), c.newSide(&c.Callee)
-	c.caller.leg = leg
-	c.timer.Start(sw.loop.After, answerTimeout, func() { c.Release(plugin.CauseNoAnswer) })
-	sw.calls[c.ID] = c
+	return c
+}
+
+// start sends a call that has its caller down its first route.
+func (c *Call) start() {
+	first := c.routes[0]
+	c.routes = c.routes[1:]
+	c.admit()
+	c.try(first)
+	level := slog.LevelInfo
+	if c.Emergency {
+		level = slog.LevelWarn
+	}
+	c.Log.Log(context.Background(), level, "call routed", "from", string(c.From.Number), "to", string(c.To), "in", c.Caller.Via, "out", c.Callee.Via)
+}
+
+// admit counts the call among those that are up.
+func (c *Call) admit() {
+	if c.sw.calls[c.ID] = c; !c.Emergency {
+		c.timer.Start(c.sw.loop.After, answerTimeout, func() { c.Release(plugin.CauseNoAnswer) })
+	}
 	c.Guard()
-	return c.caller, 0
 }
 
 // maxRecords is how many ended calls are remembered.
@@ -133,5 +138,5 @@ func (sw *Switch) Calls() iter.Seq[*Call] { return maps.Values(sw.calls) }
 // Len returns the number of calls that are up.
 func (sw *Switch) Len() int { return len(sw.calls) }
 
-// Drain refuses new calls from now on.
+// Drain refuses all but emergency calls from now on.
 func (sw *Switch) Drain() { sw.draining = true }

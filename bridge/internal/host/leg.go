@@ -120,6 +120,10 @@ func (l *leg) Handle(e call.Event) {
 			l.session.answer()
 			l.told.Format = l.session.format
 		}
+	case call.Fax:
+		l.proposeFax(e)
+	case call.Data:
+		l.proposeG711(e)
 	case call.FaxReply:
 		l.faxReplied(e)
 	case call.Progress:
@@ -178,14 +182,17 @@ func (l *leg) receive(event *contract.HostEvent) {
 		l.side.Media.Press(media.Digit{Key: byte(e.Digit.GetKey()), Duration: min(time.Duration(e.Digit.GetMilliseconds())*time.Millisecond, longestDigit)})
 	case *contract.HostEvent_Peer:
 		l.session.peer, _ = netip.ParseAddr(e.Peer)
+	case *contract.HostEvent_Gate:
+		l.side.Say(call.Gate{ID: e.Gate})
 	case *contract.HostEvent_SdpOffer:
+		l.session.proposedFax = nil // the peer was quicker
 		if answer, err := l.takeOffer(e.SdpOffer); err == nil || !l.offerFax(e.SdpOffer) {
 			l.negotiated(answer, err)
 		}
 	case *contract.HostEvent_RequestOffer:
 		l.negotiated(l.session.offer(), nil)
 	case *contract.HostEvent_SdpAnswer:
-		l.negotiated(nil, l.agree(e.SdpAnswer))
+		l.negotiated(nil, l.reoffered(e.SdpAnswer))
 	}
 }
 

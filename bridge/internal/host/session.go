@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
+	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
@@ -27,6 +28,10 @@ type session struct {
 	format   media.Format // in use; Codec is "" until an exchange has completed
 	offered  bool         // the peer's offer awaits our answer
 	held     bool         // the other leg holds the call
+
+	// What our next offer asks for, after the other leg has heard a fax or a modem.
+	proposedFax  *call.Fax
+	proposedG711 bool
 
 	id, version uint64
 	last        []byte // our latest description
@@ -100,7 +105,10 @@ func (s *session) answer() []byte {
 }
 
 func (s *session) offer() []byte {
-	if s.remote.IsFax() {
+	switch {
+	case s.proposedFax != nil:
+		return s.describe(anchor.DescribeFax(s.rtp, s.proposedFax.Params))
+	case s.remote.IsFax() && !s.proposedG711:
 		return s.last
 	}
 	m := anchor.Describe(s.rtp, s.offering())
@@ -111,6 +119,9 @@ func (s *session) offer() []byte {
 // offering keeps every payload type that the peer has given a meaning (RFC 3264 8.3.2).
 func (s *session) offering() (formats []media.Format) {
 	candidates := anchor.Offer(s.Codecs, s.wanted()...)
+	if s.proposedG711 {
+		candidates = slices.DeleteFunc(anchor.Offer(s.Codecs, s.theirs...), func(f media.Format) bool { return !anchor.IsG711(f.Codec) })
+	}
 	for _, voice := range candidates {
 		event := media.TelephoneEvent.Format()
 		event.ClockRate, event.PayloadType = voice.ClockRate, event.PayloadType+uint8(voice.ClockRate/16000)
@@ -118,7 +129,7 @@ func (s *session) offering() (formats []media.Format) {
 			candidates = append(candidates, event)
 		}
 	}
-	if slices.Contains(s.Codecs, media.ComfortNoise) {
+	if slices.Contains(s.Codecs, media.ComfortNoise) && !s.proposedG711 {
 		candidates = append(candidates, media.ComfortNoise.Format())
 	}
 	known := slices.Concat(s.remote.Voice, s.remote.Beside)
@@ -140,7 +151,7 @@ func (s *session) offering() (formats []media.Format) {
 
 // takeAnswer changes nothing if it fails.
 func (s *session) takeAnswer(text []byte) error {
-	if s.remote.IsFax() {
+	if s.remote.IsFax() && !s.proposedG711 {
 		remote, _, ok := anchor.ReadFax(text, s.rtp)
 		if !ok {
 			return errors.New("there is no T.38 stream")

@@ -21,7 +21,7 @@ func (h *Host) requestFromWire(s *contract.Setup) (call.Request, error) {
 	to, err := h.Switch.Plan.Normalise(s.GetTo())
 	r := call.Request{
 		From: h.partyFromWire(s.GetFrom()), To: to, AlertInfo: s.GetAlertInfo(),
-		Hops: int(cmp.Or(min(s.GetHops(), call.DefaultHops), call.DefaultHops)), Origin: h,
+		Hops: int(cmp.Or(min(s.GetHops(), call.DefaultHops), call.DefaultHops)), Origin: h, Gate: s.GetGate(),
 	}
 	for _, d := range s.GetDiversions()[:min(len(s.GetDiversions()), maxDiversions)] {
 		r.Diversions = append(r.Diversions, call.Diversion{By: h.partyFromWire(d.GetBy()), Reason: plugin.DiversionReason(d.GetReason())})
@@ -36,6 +36,7 @@ func partyToWire(p call.Party) *contract.Party {
 func requestToWire(r call.Request, offer []byte) *contract.Setup {
 	s := &contract.Setup{
 		From: partyToWire(r.From), To: string(r.To), Sdp: offer, AlertInfo: r.AlertInfo, Hops: uint32(r.Hops), Account: AccountToWire(r.Account),
+		Emergency: r.Emergency, Location: r.Location,
 	}
 	for _, d := range r.Diversions {
 		s.Diversions = append(s.Diversions, &contract.Diversion{By: partyToWire(d.By), Reason: uint32(d.Reason)})

@@ -1,5 +1,5 @@
 // Package line is the leg that faces cable subscribers: an NCS call agent
-// (ITU-T J.162, whose clauses the comments cite).
+// (ITU-T J.162, whose clauses the comments cite), and the subscribers' services.
 //
 // A line does not send commands as things happen. It notes what its MTA should
 // be doing, and step sends the one next command that closes the gap. However
@@ -8,19 +8,19 @@ package line
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"iter"
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
-	"strings"
+	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/store"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs"
@@ -30,15 +30,16 @@ import (
 
 // Config connects an [Agent] to the gateway.
 type Config struct {
-	Loop     *loop.Loop
-	Log      *slog.Logger
-	Switch   *call.Switch
-	Tap      *trace.Tap
-	Conn     net.PacketConn
-	Resolve  func(ctx context.Context, host string) ([]netip.Addr, error)
-	NCS      *settings.NCS
-	Codecs   []media.Codec
-	DigitMap string
+	Loop      *loop.Loop
+	Log       *slog.Logger
+	Switch    *call.Switch
+	Tap       *trace.Tap
+	Store     *store.Store
+	Conn      net.PacketConn
+	Resolve   func(ctx context.Context, host string) (addrs []netip.Addr, ttl time.Duration, err error)
+	NCS       *settings.NCS
+	Emergency *settings.Emergency
+	Codecs    []media.Codec
 	// Changed is told each time that a line's state changes.
 	Changed func(Status)
 }
@@ -46,16 +47,22 @@ type Config struct {
 // An Agent controls every line. But for Serve, its methods run on the loop.
 type Agent struct {
 	Config
-	local    netip.AddrPort
-	layer    *transaction.Layer
-	lines    []*line
-	byNumber map[dialplan.Key]*line
-	byDomain map[string][]*line
-	pacer    pacer
+	local      netip.AddrPort
+	layer      *transaction.Layer
+	lines      []*line
+	byNumber   map[dialplan.Key]*line
+	byEndpoint map[ncs.Endpoint]*line
+	byDomain   map[string][]*line
+	byGroup    map[string][]*line
 
-	lastRequest uint32
-	busy        int // lines with a command outstanding that is not an audit
-	lookups     int
+	choices   *store.Table[choices]
+	addresses *store.Table[[]netip.AddrPort]
+	strangers strangers
+
+	waking, retrying pacer
+	lastRequest      uint32
+	busy             int // lines with a command outstanding that is not an audit
+	lookups          int
 }
 
 // Status is a line and what it is doing.
@@ -65,19 +72,44 @@ type Status struct {
 }
 
 // New routes the lines' numbers and starts to audit and arm them.
-func New(cfg Config) *Agent {
-	a := &Agent{Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()), byNumber: map[dialplan.Key]*line{}, byDomain: map[string][]*line{}}
-	a.layer = transaction.New(transaction.Config{Send: a.send, After: cfg.Loop.After, Screen: a.screen, Handle: a.handle})
-	a.pacer.after = cfg.Loop.After
-	for i := range cfg.NCS.Lines {
-		l := newLine(a, &cfg.NCS.Lines[i])
-		a.lines = append(a.lines, l)
-		a.byNumber[cfg.Switch.Plan.Key(l.Number)] = l
-		a.byDomain[l.Endpoint.Domain()] = append(a.byDomain[l.Endpoint.Domain()], l)
-		cfg.Switch.AddLine(l.Number, l)
-		a.pacer.add(l, 0)
+func New(cfg Config) (*Agent, error) {
+	a := &Agent{
+		Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()),
+		byNumber: map[dialplan.Key]*line{}, byEndpoint: map[ncs.Endpoint]*line{}, byDomain: map[string][]*line{}, byGroup: map[string][]*line{},
+		choices: store.NewTable[choices](cfg.Store, "subscribers"), addresses: store.NewTable[[]netip.AddrPort](cfg.Store, "addresses"),
+		waking: pacer{after: cfg.Loop.After}, retrying: pacer{after: cfg.Loop.After, delay: retryDelay},
 	}
-	return a
+	a.layer = transaction.New(transaction.Config{Send: a.send, After: cfg.Loop.After, Screen: a.screen, Handle: a.handle})
+	chosen, badChoices := a.choices.All()
+	learnt, badAddresses := a.addresses.All()
+	if err := errors.Join(badChoices, badAddresses, a.strangers.load(cfg.Store)); err != nil {
+		return nil, err
+	}
+	devices := map[deviceKey]*device{}
+	for i := range cfg.NCS.Lines {
+		l := &line{Line: &cfg.NCS.Lines[i], agent: a, suspect: true, published: plugin.LineUnknown}
+		key := deviceKey{l.Endpoint.Domain(), l.Address}
+		if devices[key] == nil {
+			devices[key] = newDevice(a, key, learnt[key.String()])
+		}
+		l.device, l.choices = devices[key], chosen[string(l.key())]
+		a.add(l)
+	}
+	a.keepAlive(0)
+	return a, nil
+}
+
+func (a *Agent) add(l *line) {
+	a.lines, l.device.lines = append(a.lines, l), append(l.device.lines, l)
+	a.byNumber[l.key()], a.byEndpoint[l.Endpoint] = l, l
+	a.byDomain[l.device.domain] = append(a.byDomain[l.device.domain], l)
+	if l.PickupGroup != "" {
+		a.byGroup[l.PickupGroup] = append(a.byGroup[l.PickupGroup], l)
+	}
+	if l.Redirect == "" {
+		a.Switch.AddLine(l.Number, l)
+	}
+	a.waking.add(l)
 }
 
 // Serve reads the socket until it is closed.
@@ -114,66 +146,8 @@ func (a *Agent) Quiet() bool { return a.busy == 0 }
 func (a *Agent) SetMessageWaiting(number dialplan.Number, waiting bool) bool {
 	l := a.byNumber[a.Switch.Plan.Key(number)]
 	if l != nil {
-		l.messageWaiting, l.lampStale, l.armed = waiting, true, false
-		l.changed()
+		l.messageWaiting = waiting
+		l.signalLamp()
 	}
 	return l != nil
-}
-
-// named yields the lines that a command names and that its sender may speak for.
-func (a *Agent) named(from netip.AddrPort, name ncs.Endpoint) iter.Seq[*line] {
-	return func(yield func(*line) bool) {
-		for _, l := range a.byDomain[name.Domain()] {
-			if name.Covers(l.Endpoint) && l.admits(from) && !yield(l) {
-				return
-			}
-		}
-	}
-}
-
-// screen refuses a command that speaks for no line. A stranger gets the answer
-// for an unknown endpoint, and so cannot learn which names exist.
-func (a *Agent) screen(from netip.AddrPort, c *ncs.Command) *ncs.Response {
-	for range a.named(from, c.Endpoint) {
-		return nil
-	}
-	code := ncs.CodeUnknownEndpoint
-	for _, l := range a.byDomain[c.Endpoint.Domain()] {
-		if c.Endpoint.Covers(l.Endpoint) && l.mayHaveMoved(from) {
-			code = ncs.CodeTransient // a 5xx would silence a restarting MTA (6.4.3.5)
-		}
-	}
-	return &ncs.Response{Code: code}
-}
-
-func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Response)) {
-	var apply func(*line)
-	switch c.Verb {
-	case ncs.Notify:
-		events, err := ncs.ParseEvents(c.Params.Get(ncs.ObservedEvents))
-		if err != nil {
-			reply(ncs.Response{Code: ncs.CodeProtocolError, Comment: "Bad event list"})
-			return
-		}
-		apply = func(l *line) {
-			// Some gateways keep their association alive with a wildcard, with "ping" or with no event.
-			if !c.Endpoint.IsWildcard() && slices.ContainsFunc(events, func(e ncs.Event) bool { return e.Name != "ping" }) {
-				l.notified(events)
-			}
-		}
-	case ncs.RestartInProgress:
-		apply = func(l *line) { l.restarted(strings.ToLower(c.Params.Get(ncs.RestartMethod))) }
-	case ncs.DeleteConnection:
-		apply = func(l *line) { l.connectionDeleted(c.Params.Get(ncs.ConnectionID), countersOf(c.Params)) }
-	default:
-		reply(ncs.Response{Code: ncs.CodeProtocolError, Comment: fmt.Sprintf("A call agent takes no %s", c.Verb)})
-		return
-	}
-	reply(ncs.Response{Code: ncs.CodeOK})
-	for l := range a.named(from, c.Endpoint) {
-		l.guard()
-		l.heardFrom(from)
-		apply(l)
-		l.changed()
-	}
 }

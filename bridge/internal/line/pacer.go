@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// The pacer wakes 2,000 lines a second.
+	// A pacer wakes 2,000 lines a second.
 	paceInterval = 10 * time.Millisecond
 	paceBatch    = 20
 	// retryDelay is how long a line rests after its MTA has failed it.
@@ -17,6 +17,7 @@ const (
 // A pacer wakes resting lines in turn, with one timer for all of them.
 type pacer struct {
 	after loop.AfterFunc
+	delay time.Duration
 	queue []appointment
 	timer loop.Timer
 }
@@ -26,15 +27,14 @@ type appointment struct {
 	due  time.Time
 }
 
-// add rests a line. Delays must not shrink from call to call, as the queue is not sorted.
-func (p *pacer) add(l *line, delay time.Duration) {
-	l.resting = true
-	if !l.queued {
-		l.queued = true
-		p.queue = append(p.queue, appointment{l, time.Now().Add(delay)})
+// add rests a line. One that has an appointment already keeps it.
+func (p *pacer) add(l *line) {
+	if l.resting = true; l.queued {
+		return
 	}
-	if !p.timer.Running() {
-		p.timer.Start(p.after, delay, p.tick)
+	l.queued = true
+	if p.queue = append(p.queue, appointment{l, time.Now().Add(p.delay)}); !p.timer.Running() {
+		p.timer.Start(p.after, p.delay, p.tick)
 	}
 }
 
@@ -48,4 +48,22 @@ func (p *pacer) tick() {
 	if len(p.queue) > 0 {
 		p.timer.Start(p.after, max(time.Until(p.queue[0].due), paceInterval), p.tick)
 	}
+}
+
+// keepAlive audits the lines from next on, spread evenly over [ncs] keep_alive.
+func (a *Agent) keepAlive(next int) {
+	if a.NCS.KeepAlive == 0 || len(a.lines) == 0 {
+		return
+	}
+	gap := max(a.NCS.KeepAlive/time.Duration(len(a.lines)), 1)
+	batch := min(int(paceInterval/gap)+1, len(a.lines))
+	a.Loop.After(gap*time.Duration(batch), func() {
+		for i := range batch {
+			if l := a.lines[(next+i)%len(a.lines)]; !l.queued && l.pending == nil && !l.handedOver {
+				l.auditDue, l.resting = true, false
+				l.changed()
+			}
+		}
+		a.keepAlive((next + batch) % len(a.lines))
+	})
 }

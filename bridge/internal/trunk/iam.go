@@ -33,6 +33,9 @@ func (t *Trunk) addressing(r call.Request) ([]bicc.Param, error) {
 		}
 	}
 	add(bicc.CallingNumber, r.From)
+	if number, err := t.Switch.Plan.Normalise(r.Location); err == nil {
+		add(bicc.LocationNumber, call.Party{Number: number})
+	}
 	if n := len(r.Diversions); n > 0 {
 		first, last := r.Diversions[0], r.Diversions[n-1]
 		add(bicc.OriginalCalledNumber, first.By)

@@ -67,6 +67,8 @@ func (l *leg) Handle(e call.Event) {
 		l.circuit.Progress(bicc.Progress(e))
 	case call.Fax:
 		l.side.Say(call.FaxReply{}) // IPBCP carries only RTP
+	case call.Data:
+		l.say(call.Media{Format: l.format}) // the other leg may have to go back to it
 	case call.Answer:
 		l.timer.Stop()
 		l.side.Media.Play(nil, false)
@@ -88,6 +90,9 @@ func (l *leg) Released(cause plugin.Cause) {
 
 func (l *leg) addBearer(then func()) {
 	cfg := anchor.BearerConfig{Codecs: l.trunk.Codecs, SignalDigits: l.trunk.SignalDigits, Tunnel: l.tunnel, Established: l.established, Failed: l.side.Fail}
+	if l.trunk.NbUP {
+		cfg.NbUP = &media.NbUP{Initiator: l.called}
+	}
 	l.side.Media.AddBearer(l.trunk.Interfaces[0], cfg, func(b anchor.Bearer) {
 		l.bearer = b
 		then()
@@ -113,7 +118,7 @@ func action(a bicc.Action) bicc.BAT { return bicc.BAT{bicc.Essential(bicc.Action
 func (l *leg) dial(request []byte) {
 	addressing, err := l.trunk.addressing(l.side.Request)
 	if err == nil {
-		iam := append(append(bicc.SpeechCall(), addressing...), bicc.FastForward(request).Param())
+		iam := append(append(bicc.SpeechCall(l.side.Emergency), addressing...), bicc.FastForward(request).Param())
 		l.circuit, err = l.trunk.group.Dial(iam, circuitHandler{l})
 	}
 	switch cause, named := errors.AsType[plugin.Cause](err); {

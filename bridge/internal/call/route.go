@@ -1,0 +1,64 @@
+package call
+
+import (
+	"slices"
+
+	"github.com/tandemgw/tandem/internal/dialplan"
+)
+
+// AddLine routes one number.
+func (sw *Switch) AddLine(number dialplan.Number, d Destination) { sw.lines[sw.Plan.Key(number)] = d }
+
+// AddPrefix routes every number that starts with prefix.
+func (sw *Switch) AddPrefix(prefix dialplan.Key, d Destination) {
+	sw.prefixes[prefix] = append(sw.prefixes[prefix], d)
+}
+
+// SetHost routes all other numbers.
+func (sw *Switch) SetHost(d Destination) { sw.host = d }
+
+// SetEmergency names the emergency numbers, and their routes if they have their own.
+func (sw *Switch) SetEmergency(numbers []dialplan.Number, routes []Destination) {
+	sw.emergency, sw.emergencyRoutes = map[dialplan.Key]bool{}, routes
+	for _, dialled := range numbers {
+		number, _ := sw.Plan.Normalise(string(dialled))
+		sw.emergency[sw.Plan.Key(number)] = true
+	}
+}
+
+// IsEmergency reports whether a normalised number is an emergency one.
+func (sw *Switch) IsEmergency(number dialplan.Number) bool { return sw.emergency[sw.Plan.Key(number)] }
+
+// route returns where a call can go, in the order to try: the emergency routes, or
+// a line's own number, or the trunks of the longest prefix, or the host.
+// Only a line may be where the call came from, and is then busy.
+func (sw *Switch) route(r Request) []Destination {
+	onward := func(all ...Destination) []Destination {
+		return slices.DeleteFunc(slices.Clone(all), func(d Destination) bool { return d == r.Origin })
+	}
+	switch {
+	case r.Route != nil:
+		return []Destination{r.Route}
+	case r.Emergency && len(sw.emergencyRoutes) > 0:
+		return onward(sw.emergencyRoutes...)
+	case r.ViaHost && !r.Emergency:
+		return []Destination{sw.host}
+	}
+	key := sw.Plan.Key(r.To)
+	var routes []Destination
+	if line := sw.lines[key]; line != nil {
+		routes = []Destination{line}
+	}
+	for prefix := range sw.Plan.Prefixes(key) {
+		if len(routes) == 0 {
+			routes = onward(sw.prefixes[prefix]...)
+		}
+	}
+	switch {
+	case r.ViaHost: // an emergency call does not depend on the host
+		return slices.Insert(routes, 0, sw.host)
+	case r.Emergency || len(routes) == 0:
+		return append(routes, onward(sw.host)...)
+	}
+	return routes
+}

@@ -1,0 +1,151 @@
+package line
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/tandemgw/tandem/internal/netaddr"
+	"github.com/tandemgw/tandem/ncs"
+)
+
+// named returns the lines that a command names.
+func (a *Agent) named(name ncs.Endpoint) (lines []*line) {
+	if l := a.byEndpoint[name]; l != nil {
+		return []*line{l}
+	}
+	if name.IsWildcard() {
+		for _, l := range a.byDomain[name.Domain()] {
+			if name.Covers(l.Endpoint) {
+				lines = append(lines, l)
+			}
+		}
+	}
+	return lines
+}
+
+// screen refuses a command that speaks for no line. A stranger gets the answer
+// for an unknown endpoint, and so cannot learn which names exist.
+func (a *Agent) screen(from netip.AddrPort, c *ncs.Command) *ncs.Response {
+	lines := a.named(c.Endpoint)
+	if slices.ContainsFunc(lines, func(l *line) bool { return l.device.admits(from) }) {
+		return nil
+	}
+	if slices.ContainsFunc(lines, func(l *line) bool { return l.device.mayHaveMoved(from) }) {
+		return &ncs.Response{Code: ncs.CodeTransient} // a 5xx would silence a restarting MTA (6.4.3.5)
+	}
+	if len(lines) == 0 && netaddr.Within(a.NCS.Allow, from.Addr()) && a.strangers.remember(from, c.Endpoint.Domain()) {
+		a.Log.Info("an MTA has called in that has no line", "endpoint", c.Endpoint.String(), "from", from)
+	}
+	return &ncs.Response{Code: ncs.CodeUnknownEndpoint}
+}
+
+func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Response)) {
+	lines := slices.DeleteFunc(a.named(c.Endpoint), func(l *line) bool { return !l.device.admits(from) })
+	apply, err := understand(c)
+	if err != nil {
+		reply(refusalOf(err))
+		return
+	}
+	if to := lines[0].Redirect; to != "" && c.Verb == ncs.RestartInProgress && !slices.ContainsFunc(lines, func(l *line) bool { return l.Redirect != to }) {
+		reply(ncs.Response{Code: ncs.CodeRedirected, Params: ncs.Params{{Name: ncs.NotifiedEntity, Value: to}}}) // 6.3.9
+		return
+	}
+	reply(ncs.Response{Code: ncs.CodeOK})
+	for _, l := range lines {
+		l.guard()
+		l.heardFrom(from)
+		apply(l)
+		if len(lines) > paceBatch && l.active == nil { // one datagram must not draw thousands at once
+			a.waking.add(l)
+		}
+		l.changed()
+	}
+}
+
+// understand returns what a command does to each of its lines.
+func understand(c *ncs.Command) (apply func(*line), err error) {
+	switch c.Verb {
+	case ncs.Notify:
+		events, err := ncs.ParseEvents(c.Params.Get(ncs.ObservedEvents))
+		// Some gateways keep their association alive with a wildcard, with "ping" or with no event.
+		if c.Endpoint.IsWildcard() || !slices.ContainsFunc(events, func(e ncs.Event) bool { return e.Name != "ping" }) {
+			return func(*line) {}, err
+		}
+		return func(l *line) { l.notified(events) }, err
+	case ncs.RestartInProgress:
+		method, badMethod := ncs.ParseMethod(c.Params.Get(ncs.RestartMethod))
+		delay, badDelay := ncs.ParseDelay(c.Params.Get(ncs.RestartDelay))
+		return func(l *line) { l.restarted(method, delay, c.Version) }, errors.Join(badMethod, badDelay)
+	case ncs.DeleteConnection:
+		return func(l *line) { l.connectionDeleted(c.Params) }, nil
+	default:
+		return nil, &ncs.ParseError{Code: ncs.CodeProtocolError, Reason: fmt.Sprintf("A call agent takes no %s", c.Verb)}
+	}
+}
+
+func refusalOf(err error) ncs.Response {
+	if fault, ok := errors.AsType[*ncs.ParseError](err); ok {
+		return ncs.Response{Code: fault.Code, Comment: fault.Reason}
+	}
+	return ncs.Response{Code: ncs.CodeProtocolError}
+}
+
+// heardFrom notes that the MTA is alive, and need not wait for our next probe.
+func (l *line) heardFrom(from netip.AddrPort) {
+	l.device.heardFrom(from)
+	if l.reach != reachable {
+		l.hurry()
+	}
+	if l.pending != nil {
+		l.pending.heard = true
+	}
+	l.reached()
+	l.resting = false
+}
+
+// notified handles the events of a Notify.
+func (l *line) notified(events []ncs.Event) {
+	// In lockstep the MTA waits for a new request (6.4.3.1). Even in a loop, an event stops its tones.
+	if !l.armed.loops || l.armed.sounds() {
+		l.armed = request{}
+	}
+	if l.Redirect != "" {
+		l.offHook, l.handedOver, l.suspect = meaning(events[len(events)-1]) != ncs.OnHook, false, false
+		return
+	}
+	var keys []byte
+	complete := false
+	for _, e := range events {
+		key, isKey := e.Digit()
+		complete = isKey || e.Name == ncs.DigitTimer
+		switch name := meaning(e); {
+		case isKey && l.phase == inCall:
+			l.active.pressed(key)
+		case isKey:
+			keys = append(keys, key)
+		case name == ncs.OffHook:
+			if l.phase == finished { // its on-hook was lost
+				l.setHook(false)
+			}
+			l.restore() // whoever can call out must be able to get a call back
+			l.setHook(true)
+		case name == ncs.OnHook:
+			l.setHook(false)
+			keys = nil
+		case name == ncs.Flash:
+			l.flash()
+			keys = nil
+		case name == ncs.OperationComplete || name == ncs.OperationFailure:
+			l.signalEnded(e.Args, name == ncs.OperationFailure)
+		case name == ncs.LongDuration: // make sure that it is not a call that one end has forgotten
+			l.auditDue, l.armed = true, request{}
+		case l.phase == inCall:
+			l.active.detected(name, e.Args)
+		}
+	}
+	if complete && l.phase == dialling {
+		l.dialled(string(keys))
+	}
+}

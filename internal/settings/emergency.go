@@ -1,0 +1,46 @@
+package settings
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tandemgw/tandem/internal/dialplan"
+)
+
+// HostRoute names the host among the emergency routes.
+const HostRoute = "host"
+
+// Emergency is the [emergency] section, which applies even if it is left out.
+type Emergency struct {
+	// Numbers are as they are dialled.
+	Numbers []dialplan.Number
+	// Routes are trunks by name and [HostRoute], in the order to try them. With none, the ordinary routes apply.
+	Routes []string
+	// CallBack is how long afterwards every call reaches the caller's line.
+	CallBack time.Duration
+}
+
+func (s *Settings) readEmergency(t *table) {
+	const maxNumbers = 16
+	e := Emergency{
+		CallBack: optional(t, "call_back", `"1h"`, time.Hour, atLeast(0)),
+		Numbers: list(t, "numbers", `["112", "911"]`, func(text string) (dialplan.Number, error) {
+			number, err := keys(text)
+			return dialplan.Number(number), err
+		}),
+		Routes: list(t, "routes", `["exchange", "host"]`, func(name string) (string, error) {
+			if name != HostRoute && !slices.ContainsFunc(s.Trunks, func(t Trunk) bool { return t.Name == name }) {
+				return "", fmt.Errorf("no trunk is named %q", name)
+			}
+			return name, nil
+		}),
+	}
+	switch given, isList := t.values["numbers"].([]any); {
+	case !t.has("numbers"):
+		e.Numbers = []dialplan.Number{"112", "911"}
+	case isList && (len(given) == 0 || len(given) > maxNumbers):
+		t.fault("numbers", fmt.Sprintf(`there must be 1 to %d emergency numbers; write, for example, numbers = ["112", "911"]`, maxNumbers))
+	}
+	s.Emergency = e
+}
