@@ -4,202 +4,155 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
 
-const maxQuarantined = 64
+// maxHeld bounds the quarantine, which drops what does not fit, and the
+// observed events, which are notified when they are this many.
+const maxHeld = 128
 
-// A signalKind is a row of the line package's table (Appendix VII).
-type signalKind struct {
-	timeout time.Duration // 0 for a brief signal
-	refusal ncs.Code      // the answer in the wrong hook state; 0 if either will do
-}
+// embeddedModify names the embedded ModifyConnection in oc and of (Annex A).
+const embeddedModify = "B/C"
 
-var signalKinds = map[ncs.EventName]signalKind{
-	ncs.StutterTone:  {16 * time.Second, ncs.CodeOnHook},
-	ncs.MessageLamp:  {},
-	ncs.DialTone:     {16 * time.Second, ncs.CodeOnHook},
-	ncs.BusyTone:     {30 * time.Second, ncs.CodeOnHook},
-	ncs.ReorderTone:  {30 * time.Second, ncs.CodeOnHook},
-	ncs.RingbackTone: {180 * time.Second, ncs.CodeOnHook},
-	ncs.Ringing:      {180 * time.Second, ncs.CodeOffHook},
-	ncs.CallerID:     {},
-}
-
-func kindOf(signal ncs.Event) (signalKind, bool) {
-	if _, ok := signal.Digit(); ok {
-		return signalKind{refusal: ncs.CodeOnHook}, true
-	}
-	if name := signal.Name; len(name) == 2 && name >= "r0" && name <= "r7" { // distinctive ringing
-		signal.Name = ncs.Ringing
-	}
-	kind, known := signalKinds[signal.Name]
-	return kind, known
-}
-
-// hookEvents are persistent, and may be asked for in only one hook state (6.4.3.2).
-var hookEvents = map[ncs.EventName]ncs.Code{ncs.OffHook: ncs.CodeOffHook, ncs.OnHook: ncs.CodeOnHook, ncs.Flash: ncs.CodeOnHook}
-
-// A request is a NotificationRequest, alone or inside a connection command.
-type request struct {
-	id              string
-	events, signals []ncs.Event
-	digitMap        *digitmap.Map
-}
-
-// parseRequest returns nil and CodeOK if c holds no request.
-func (l *Line) parseRequest(c *ncs.Command) (*request, ncs.Code) {
-	r := &request{id: c.Params.Get(ncs.RequestID), digitMap: l.digitMap}
-	var badEvents, badSignals error
-	r.events, badEvents = ncs.ParseEvents(c.Params.Get(ncs.RequestedEvents))
-	r.signals, badSignals = ncs.ParseEvents(c.Params.Get(ncs.SignalRequests))
-	if r.id == "" && c.Verb != ncs.NotificationRequest && r.events == nil && r.signals == nil {
-		return nil, ncs.CodeOK
-	}
-	if !isHex(r.id) || badEvents != nil || badSignals != nil {
-		return nil, ncs.CodeProtocolError
-	}
-	if text, ok := c.Params.Lookup(ncs.DigitMap); ok {
-		m, err := digitmap.Parse(text)
-		if err != nil {
-			return nil, ncs.CodeProtocolError
-		}
-		r.digitMap = &m
-	}
-	for _, e := range r.events {
-		if refusal := hookEvents[e.Name]; l.refuses(refusal) {
-			return nil, refusal
-		}
-		if collects(e) && r.digitMap == nil {
-			return nil, ncs.CodeNoDigitMap
-		}
-	}
-	for _, s := range r.signals {
-		kind, known := kindOf(s)
-		if !known || s.Name == ncs.CallerID && len(s.Args) != 3 {
-			return nil, ncs.CodeUnknownEvent
-		}
-		if l.refuses(kind.refusal) {
-			return nil, kind.refusal
-		}
-	}
-	return r, ncs.CodeOK
-}
-
-func (l *Line) refuses(refusal ncs.Code) bool {
-	return refusal == ncs.CodeOffHook && l.offHook || refusal == ncs.CodeOnHook && !l.offHook
-}
-
-func collects(e ncs.Event) bool {
-	return slices.ContainsFunc(e.Args, func(action string) bool { return strings.EqualFold(action, "D") })
-}
-
-func isHex(id string) bool {
-	return id != "" && len(id) <= 32 && strings.Trim(id, "0123456789abcdefABCDEF") == ""
+// An occurrence is an event that has happened, with its package filled in.
+type occurrence struct {
+	ncs.Event
+	kind eventKind
 }
 
 // apply replaces the line's request (6.4.3.1).
 func (l *Line) apply(r *request) {
-	l.request, l.digitMap = *r, r.digitMap
-	l.quarantine = append(l.observed, l.quarantine...)
-	l.observed, l.dialled, l.lockstep = nil, "", false
+	if l.quarantine = append(l.observed, l.quarantine...); r.quarantine.Discard {
+		l.quarantine = nil
+	}
+	if r.detects != nil {
+		l.detects = *r.detects
+	}
+	l.request, l.observed, l.notifying, l.lockstep = *r, nil, nil, false
+	l.busy = true
+	l.start(r.script)
+	l.busy = false
+	l.release()
+}
+
+// start puts a request's events, signals and digit map in force.
+func (l *Line) start(s script) {
+	l.request.script, l.digitMap, l.dialled = s, cmp.Or(s.digitMap, l.digitMap), ""
 	l.digitTimer.Stop()
-	l.play(r.signals)
-	l.releaseQuarantine()
-}
-
-func (l *Line) releaseQuarantine() {
-	held := l.quarantine
-	l.quarantine = nil
-	for _, e := range held {
-		l.detect(e)
-	}
-}
-
-func (l *Line) play(signals []ncs.Event) {
-	// A time-out signal that is asked for again goes on undisturbed (6.3.1).
-	if !slices.ContainsFunc(signals, func(s ncs.Event) bool { return s.Name == l.status.Signal }) {
-		l.stopSignals()
-	}
-	for _, s := range signals {
-		kind, _ := kindOf(s)
-		switch key, isDigit := s.Digit(); {
-		case isDigit:
-			l.status.Digits += string(key)
-		case s.Name == ncs.MessageLamp:
-			l.status.Lamp = !slices.Contains(s.Args, "-")
-		case s.Name == ncs.CallerID:
-			l.status.CallerNumber, l.status.CallerName = unquote(s.Args[1]), unquote(s.Args[2])
-		case kind.timeout > 0 && s.Name != l.status.Signal:
-			l.status.Signal = s.Name
-			l.signalTimer.Start(l.mta.loop.After, kind.timeout, func() {
-				l.stopSignals()
-				l.detect(ncs.Event{Name: ncs.OperationComplete, Args: []string{"L/" + string(s.Name)}})
-			})
+	// With no digit map, the timer runs from the request to the first key (Appendix VII).
+	for _, w := range s.events {
+		if w.handling != ncs.AccumulateByMap && w.Name != ncs.AllEvents && slices.Contains(w.names, ncs.DigitTimer) {
+			l.digitTimer.Start(l.after, digitmap.Critical, l.digitTimerExpired)
 		}
 	}
+	l.play(s.signals)
 }
 
-func unquote(s string) string {
-	if len(s) < 2 || s[0] != '"' {
-		return s
-	}
-	return strings.ReplaceAll(s[1:len(s)-1], `""`, `"`)
+func (l *Line) digitTimerExpired() { l.detect(ncs.Event{Name: ncs.DigitTimer}) }
+
+// act is detect for what the subscriber does, which also hurries an RSIP that is owed.
+func (l *Line) act(e ncs.Event) {
+	l.mta.restart.userActed()
+	l.disconnected.userActed()
+	l.detect(e)
 }
 
-func (l *Line) stopSignals() {
-	l.status.Signal = ""
-	l.signalTimer.Stop()
-}
-
-// detect handles an event on the line.
+// detect takes an event on the line. Every one passes through the quarantine, which keeps them in order.
 func (l *Line) detect(e ncs.Event) {
-	i := slices.IndexFunc(l.request.events, func(wanted ncs.Event) bool { return includes(wanted.Name, e.Name) })
-	if _, persistent := hookEvents[e.Name]; i < 0 && !persistent {
+	o, ok := l.mta.dialect.place(e)
+	if !ok || l.mta.unavailable != 0 || len(l.quarantine) >= maxHeld {
 		return
 	}
-	// Holding events while a Notify is outstanding also keeps Notifies in order.
-	if l.lockstep || l.abandon != nil {
-		if len(l.quarantine) < maxQuarantined {
-			l.quarantine = append(l.quarantine, e)
-		}
-		return
+	if o.kind.persistent || l.match(l.request.events, o) != nil || l.match(l.detects, o) != nil {
+		l.quarantine = append(l.quarantine, o)
+		l.release()
 	}
-	l.stopSignals()
-	l.observed = append(l.observed, e)
-	if i >= 0 && collects(l.request.events[i]) {
-		l.dialled += strings.ToUpper(string(e.Name))
-		if l.digitMap.Match(l.dialled) == digitmap.Incomplete {
-			l.digitTimer.Start(l.mta.loop.After, l.digitMap.Timeout(l.dialled), func() { l.detect(ncs.Event{Name: ncs.DigitTimer}) })
-			return
-		}
-	}
-	l.notify()
 }
 
-// includes reports whether a requested event is event, or a range that holds it.
-func includes(wanted, event ncs.EventName) bool {
-	if wanted == event {
-		return true
+// release processes quarantined events for as long as the line may notify.
+func (l *Line) release() {
+	if l.busy {
+		return
 	}
-	if wanted != "x" && wanted[0] != '[' {
-		return false
+	l.busy = true
+	for len(l.quarantine) > 0 && !l.lockstep && l.notifying == nil && !l.cutOff() {
+		o := l.quarantine[0]
+		l.quarantine = l.quarantine[1:]
+		l.process(o)
 	}
-	keys, err := digitmap.Parse(string(wanted))
-	return err == nil && keys.Match(strings.ToUpper(string(event))) == digitmap.Match
+	l.busy = false
+}
+
+// match returns the entry of a list that asks for an event, or nil.
+func (l *Line) match(list []wanted, o occurrence) *wanted {
+	_, isOutcome := outcomes[o.Name]
+	anyPackage := isOutcome && l.mta.dialect.isNCS() // B/oc and L/oc both report any signal
+	for i, w := range list {
+		if (w.Package == o.Package || anyPackage) && slices.Contains(w.names, o.Name) &&
+			(w.Connection == "" || w.Connection == "*" || w.Connection == o.Connection) {
+			return &list[i]
+		}
+	}
+	return nil
+}
+
+// process carries out an event's actions (6.3.1).
+func (l *Line) process(o occurrence) {
+	w := l.match(l.request.events, o)
+	switch {
+	case w != nil:
+		o.Package = w.Package
+	case o.kind.persistent:
+		w = &wanted{handling: ncs.NotifyAtOnce}
+	default:
+		return
+	}
+	if !w.keep && !o.kind.passive {
+		l.stopSignals(func(s *signal) bool { return s.kind.timesOut })
+	}
+	if _, isKey := o.Digit(); isKey {
+		l.digitTimer.Stop()
+	}
+	// The outcome of a change of modes sets off no other, or there would be no end to them.
+	if w.modes != nil && (len(o.Args) == 0 || !strings.HasPrefix(o.Args[0], embeddedModify)) {
+		l.changeModes(w.modes)
+	}
+	if w.handling != "" && w.handling != ncs.Ignore {
+		l.observed = append(l.observed, o)
+	}
+	complete := w.handling == ncs.NotifyAtOnce
+	if w.handling == ncs.AccumulateByMap {
+		l.dialled += strings.ToUpper(string(o.Name))
+		if complete = l.digitMap.Match(l.dialled) != digitmap.Incomplete; !complete {
+			l.digitTimer.Start(l.after, l.digitMap.Timeout(l.dialled), l.digitTimerExpired)
+		}
+	}
+	if complete || len(l.observed) == maxHeld {
+		l.notify()
+	}
+	if w.embedded != nil {
+		l.start(*w.embedded)
+	}
 }
 
 func (l *Line) notify() {
-	c := &ncs.Command{Verb: ncs.Notify, Endpoint: l.name}
+	c := &ncs.Command{Verb: ncs.Notify}
+	if l.request.entity != "" {
+		c.Params.Add(ncs.NotifiedEntity, l.request.entity)
+	}
 	c.Params.Add(ncs.RequestID, cmp.Or(l.request.id, "0"))
-	c.Params.Add(ncs.ObservedEvents, ncs.FormatEvents(l.observed...))
+	c.Params.Add(ncs.ObservedEvents, l.observedEvents())
 	l.digitTimer.Stop()
-	l.observed, l.dialled, l.lockstep = nil, "", true
-	l.abandon = l.mta.layer.Send(&l.mta.agent, c, func(*ncs.Response, error) {
-		l.abandon = nil
-		l.releaseQuarantine()
-	})
+	l.observed, l.dialled, l.notifying, l.lockstep = nil, "", c, !l.request.quarantine.Loop
+	l.send(c, l.mta.layer.SendAhead)
+}
+
+func (l *Line) observedEvents() string {
+	list := make([]ncs.Event, len(l.observed))
+	for i, o := range l.observed {
+		list[i] = l.mta.dialect.spell(o.Event)
+	}
+	return ncs.FormatEvents(list...)
 }
