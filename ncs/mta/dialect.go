@@ -98,15 +98,15 @@ func merge[K eventKind | signalKind](tables ...map[ncs.EventName]K) map[ncs.Even
 	return all
 }
 
-func tone(seconds time.Duration) signalKind {
-	return signalKind{timesOut: true, lasts: seconds * time.Second, refusal: ncs.CodeOnHook}
+func tone(seconds int) signalKind {
+	return signalKind{timesOut: true, lasts: time.Duration(seconds) * time.Second, refusal: ncs.CodeOnHook}
 }
 
-func ring(seconds time.Duration) signalKind {
-	return signalKind{timesOut: true, lasts: seconds * time.Second, refusal: ncs.CodeOffHook}
+func ring(seconds int) signalKind {
+	return signalKind{timesOut: true, lasts: time.Duration(seconds) * time.Second, refusal: ncs.CodeOffHook}
 }
 
-func ringback(seconds time.Duration) signalKind {
+func ringback(seconds int) signalKind {
 	kind := tone(seconds)
 	kind.onConnection = true
 	return kind

@@ -70,8 +70,8 @@ type Config struct {
 	Resolve func(ctx context.Context, name string) ([]netip.Addr, error)
 	// ListenRTP opens a connection's socket. The default opens a UDP one.
 	ListenRTP func(netip.AddrPort) (net.PacketConn, error)
-	// Changed, if not nil, is told each new status of a line, and Refused each
-	// refusal that [Stats] counts by its cause. They must not call the MTA or its lines.
+	// Changed, if not nil, is told each new status of a line, and Refused each new
+	// [Stats.LastRefusal]. They must not call the MTA or its lines.
 	Changed func(line int, s Status)
 	Refused func(refusal string)
 }

@@ -44,13 +44,12 @@ func (m *MTA) Announce(method ncs.Method, delay time.Duration) {
 func (m *MTA) announce(method ncs.Method, delay time.Duration) {
 	p := &procedure{mta: m, lines: m.lines, name: m.all, method: method, delay: delay, since: time.Now().Add(-delay), slot: &m.notice}
 	switch method {
-	case ncs.Graceful:
-		if m.serviceTimer.Stop(); delay > 0 {
-			m.serviceTimer.Start(m.loop.After, delay, func() { m.announce(ncs.Forced, 0) })
+	case ncs.Graceful, ncs.CancelGraceful:
+		if m.unavailable != 0 { // the timer may be that of a restart
+			break
 		}
-	case ncs.CancelGraceful:
-		if m.unavailable == 0 {
-			m.serviceTimer.Stop()
+		if m.serviceTimer.Stop(); method == ncs.Graceful && delay > 0 {
+			m.serviceTimer.Start(m.loop.After, delay, func() { m.announce(ncs.Forced, 0) })
 		}
 	case ncs.Forced:
 		agent := p.agent()
