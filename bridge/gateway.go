@@ -141,17 +141,6 @@ func (g *Gateway) routeEmergencies(e settings.Emergency) {
 	g.sw.SetEmergency(e.Numbers, routes)
 }
 
-func (g *Gateway) startTrunk(s *settings.Trunk, network Network, log *slog.Logger) (err error) {
-	cfg := trunk.Config{Trunk: s, Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap}
-	if s.Connect != "" {
-		cfg.Dial = func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, s.Connect) }
-	} else if cfg.Listener, err = network.Listen(s.Listen); err != nil {
-		return err
-	}
-	g.trunks = append(g.trunks, trunk.New(cfg))
-	return nil
-}
-
 // tell queues a message for the host, and reports false if the host is too far behind.
 func (g *Gateway) tell(m *contract.PluginControl) bool {
 	select {

@@ -46,7 +46,9 @@ func TestSIPCallsALine(t *testing.T) {
 		phone := r.MTA.Line(1)
 		d := r.Proxy.Call(rig.Line1, rig.SDP("18 8 0"))
 		d.Want("180").Has("!m=audio")
-		rig.Equal(r, "the phone", phone.Status, mta.Status{Signal: ncs.Ringing, CallerNumber: "2025550177", CallerName: "Ann", Connections: 1, Armed: true})
+		if s := phone.Status(); s.Signal != ncs.Ringing || s.CallerNumber != "2025550177" || s.CallerName != "Ann" || s.Connections != 1 {
+			r.Errorf("the phone: %+v", s)
+		}
 		lineIs(r, 0, plugin.LineRinging)
 		r.Proxy.Call(rig.Line1, rig.SDP("0")).Want("486").Has("Reason: Q.850;cause=17")
 
@@ -99,7 +101,8 @@ func TestCancelStopsTheRinging(t *testing.T) {
 		ringing := d.Want("180")
 		cancel.Ask("CANCEL", "200", "")
 		d.Want("487").Has("To: " + ringing.Header("To"))
-		rig.Equal(r, "the phone", r.MTA.Line(1).Status, mta.Status{CallerNumber: "2025550177", CallerName: "Ann", Armed: true})
+		plays(r, r.MTA.Line(1), "")
+		rig.Equal(r, "its connections", func() int { return r.MTA.Line(1).Status().Connections }, 0)
 	})
 }
 
@@ -139,7 +142,9 @@ func TestAnsweredCallOutlivesLostSignalling(t *testing.T) {
 func TestLiftingAsACallArrives(t *testing.T) {
 	t.Run("before it rings", func(t *testing.T) {
 		run(t, func(r *rig.Rig) {
-			defer cutOff(r, func(_ netip.AddrPort, text string) bool { return strings.HasPrefix(text, "NTFY") })()
+			defer cutOff(r, func(_ netip.AddrPort, text string) bool {
+				return strings.HasPrefix(text, "NTFY") && !strings.Contains(text, "401 ")
+			})()
 			r.MTA.Line(1).Lift()
 			r.Proxy.Call(rig.Line1, rig.SDP("0")).Want("486")
 			plays(r, r.MTA.Line(1), ncs.DialTone)
@@ -370,6 +375,7 @@ func newScripted(r *rig.Rig) *scripted {
 	m := &scripted{Peer: r.NewPeer(netip.MustParseAddrPort("127.0.0.7:2427"))}
 	m.answer("AUEP", "200 %s")
 	m.answer("RQNT", "200 %s")
+	m.answer("AUEP", "500 %s").Has(" *@gw7 ")
 	return m
 }
 

@@ -186,6 +186,7 @@ func (l *Lab) Serve(ctx context.Context, binary string) error {
 // Stop signals tandem serve, and returns its exit status once it has gone.
 func (l *Lab) Stop(signal syscall.Signal) int {
 	_ = l.process.Process.Signal(signal)
+	defer time.AfterFunc(patience, func() { _ = l.process.Process.Kill() }).Stop() // it would wait for an emergency call
 	<-l.exited
 	return l.process.ProcessState.ExitCode()
 }

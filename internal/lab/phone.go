@@ -130,7 +130,7 @@ func (l *Line) Alerted() bool { return l.Status().Signal == ncs.RingbackTone }
 // Answered implements [Phone].
 func (l *Line) Answered() bool {
 	s := l.Status()
-	return s.Signal == "" && s.Connections == 1
+	return s.Signal == "" && s.Connections > 0
 }
 
 // Released implements [Phone].

@@ -109,15 +109,29 @@ func (c *packetConn) WriteTo(p []byte, addr net.Addr) (int, error) {
 		return 0, err
 	}
 	c.network.mu.Lock()
-	peer, deliver := c.network.sockets[to], c.network.filter
+	passes := c.network.filter
 	c.network.mu.Unlock()
-	if (deliver == nil || deliver(c.addr, to, p)) && peer != nil {
+	if passes == nil || passes(c.addr, to, p) {
+		c.network.deliver(to, datagram{c.addr, slices.Clone(p)})
+	}
+	return len(p), nil
+}
+
+// DeliverLate lets a filter delay or double a datagram.
+func (n *Network) DeliverLate(from, to netip.AddrPort, data []byte, delay time.Duration) {
+	d := datagram{from, slices.Clone(data)}
+	time.AfterFunc(delay, func() { n.deliver(to, d) })
+}
+
+func (n *Network) deliver(to netip.AddrPort, d datagram) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if peer := n.sockets[to]; peer != nil {
 		select {
-		case peer.queue <- datagram{c.addr, slices.Clone(p)}:
+		case peer.queue <- d:
 		default:
 		}
 	}
-	return len(p), nil
 }
 
 func (c *packetConn) Close() error {

@@ -272,6 +272,9 @@ func (r *Rig) Logged() string {
 	return r.log.String()
 }
 
+// Logs reports whether that text has been logged.
+func (r *Rig) Logs(text string) bool { return strings.Contains(r.Logged(), text) }
+
 // Pass lets time pass, and everything that it brings about.
 func Pass(d time.Duration) {
 	time.Sleep(d)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -16,10 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
 
@@ -179,62 +175,4 @@ func (s *Settings) readAdmin(t *table) {
 		}
 		return addr, err
 	})}
-}
-
-func (s *Settings) readTrunk(t *table) {
-	const maxPointCode = 1<<24 - 1
-	faults := len(t.doc.faults)
-	cics := required(t, "cics", `"1-1000"`, span(0, math.MaxUint32))
-	trunk := Trunk{
-		Name:         required(t, "name", `"exchange"`, text),
-		Connect:      optional(t, "connect", `"192.0.2.3:2905"`, "", hostAndPort),
-		Listen:       optional(t, "listen", `"192.0.2.1:2905"`, netip.AddrPort{}, listenAddress),
-		Allow:        list(t, "allow", `["192.0.2.3"]`, network),
-		OPC:          m3ua.PointCode(required(t, "opc", "100", between(0, maxPointCode))),
-		DPC:          m3ua.PointCode(required(t, "dpc", "200", between(0, maxPointCode))),
-		FirstCIC:     bicc.CIC(cics[0]),
-		LastCIC:      bicc.CIC(cics[1]),
-		Codecs:       readCodecs(t, s.Media.Codecs),
-		Interfaces:   s.readInterfaces(t, "media", "media_advertise"),
-		SignalDigits: readDigits(t),
-		NbUP:         optional(t, "framing", `"nbup"`, "", oneOf("rtp", "nbup")) == "nbup",
-		ViaHost:      optional(t, "route", `"host"`, "", oneOf("host")) == "host",
-		Prefixes:     list(t, "prefixes", `["44"]`, s.prefix),
-	}
-	if len(t.doc.faults) == faults {
-		s.checkTrunk(t, trunk)
-	}
-	if optional(t, "transport", `"tcp"`, "", oneOf("tcp")); !t.has("transport") {
-		t.fault("transport", `the default transport, SCTP, is not supported; add transport = "tcp"`)
-	}
-	optional(t, "setup", `"fast-forward"`, "", oneOf("fast-forward"))
-	optional(t, "ipbcp", "1", 1, between(1, 1))
-	if t.has("connect") == t.has("listen") {
-		t.fault("listen", `a trunk either connects or listens; write one of connect = "192.0.2.3:2905" and listen = "192.0.2.1:2905"`)
-	}
-	if addr := trunk.Listen.Addr(); trunk.Allow == nil && addr.IsLoopback() {
-		trunk.Allow = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
-	} else if addr.IsValid() && !t.has("allow") {
-		t.fault("listen", `anyone could connect to this trunk; add, for example, allow = ["192.0.2.3"]`)
-	}
-	s.Trunks = append(s.Trunks, trunk)
-}
-
-func (s *Settings) checkTrunk(t *table, trunk Trunk) {
-	for _, codec := range trunk.Codecs {
-		if framed := []media.Codec{media.PCMA, media.PCMU, media.AMR, media.AMRWB}; trunk.NbUP && !slices.Contains(framed, codec) {
-			t.fault("codecs", fmt.Sprintf("Nb UP does not carry %s; write codecs from %q", codec, framed))
-		}
-	}
-	if trunk.OPC == trunk.DPC {
-		t.fault("dpc", "opc and dpc are the same; write our point code as opc and the exchange's as dpc")
-	}
-	for _, other := range s.Trunks {
-		if other.Name == trunk.Name {
-			t.fault("name", fmt.Sprintf("two trunks are named %q; give this one another name", trunk.Name))
-		}
-		if other.OPC == trunk.OPC && other.DPC == trunk.DPC && other.FirstCIC <= trunk.LastCIC && trunk.FirstCIC <= other.LastCIC {
-			t.fault("cics", fmt.Sprintf("trunk %q has CICs %d-%d to the same exchange; write a range outside those", other.Name, other.FirstCIC, other.LastCIC))
-		}
-	}
 }

@@ -8,10 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/media"
 )
 
 // Settings is a whole settings file. A section that was left out is nil, and off.
@@ -50,22 +47,6 @@ type SIP struct {
 	Callers                     map[string]string // passwords by user
 	Refer                       bool
 	SessionExpires, Drain       time.Duration
-}
-
-// A Trunk is one [[trunk]] section. Exactly one of Connect and Listen is set.
-type Trunk struct {
-	Name                  string
-	Connect               string
-	Listen                netip.AddrPort
-	Allow                 []netip.Prefix
-	OPC, DPC              m3ua.PointCode
-	FirstCIC, LastCIC     bicc.CIC
-	Prefixes              []dialplan.Key
-	Codecs                []media.Codec
-	Interfaces            []Interface
-	SignalDigits, ViaHost bool
-	// NbUP frames the audio for a mobile switch.
-	NbUP bool
 }
 
 // Admin is the [admin] section.

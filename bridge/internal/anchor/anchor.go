@@ -28,7 +28,7 @@ type Context interface {
 // A Place is one leg's termination, once it has added one.
 type Place interface {
 	AddRTP(at settings.Interface, added func(RTP))
-	AddBearer(at settings.Interface, cfg BearerConfig, added func(Bearer))
+	AddBearer(cfg BearerConfig, added func(Bearer))
 	// Play sends the leg's peer a sound in place of the call's audio. nil stops it.
 	Play(sound *media.Sound, repeat bool)
 	// Press passes on a key that the leg's peer has signalled.
@@ -55,21 +55,26 @@ type RTP interface {
 // A Bearer is a termination that negotiates for itself, in IPBCP (Q.1970 5).
 // Its leg only carries the BCTP PDUs.
 type Bearer interface {
-	// Request starts the set-up from this end.
+	// Request starts the set-up from this end. After a Failed with [ipbcp.ErrRejected] it may start another.
 	Request(media.Format)
+	// Modify changes the codec of an established bearer. One call of Modified or of Failed follows.
+	Modify(media.Format)
+	// Select names the codec that call control has agreed on, which IPBCP cannot
+	// name for Nb UP. An established Nb UP bearer changes to it, and calls Modified.
+	Select(media.Format)
 	// Deliver takes a PDU from the peer.
 	Deliver(pdu []byte)
 }
 
 // BearerConfig connects a [Bearer] to its leg.
 type BearerConfig struct {
-	// Codecs are those that the peer may ask for.
-	Codecs       []media.Codec
-	SignalDigits bool
-	// NbUP is nil for plain RTP.
-	NbUP *media.NbUP
+	*settings.Bearer
+	// Calling is true at the end that sent the IAM, which initialises Nb UP.
+	Calling bool
 	// Tunnel sends a PDU to the peer.
 	Tunnel      func(pdu []byte)
 	Established func(media.Format)
-	Failed      func(plugin.Cause, error)
+	// Modified gets the format in use after a change from either end, or after ours was refused.
+	Modified func(media.Format)
+	Failed   func(plugin.Cause, error)
 }

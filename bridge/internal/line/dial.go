@@ -48,7 +48,7 @@ func (l *line) dialled(keys string) {
 		l.forwardTo(number)
 	case isCode:
 		l.run(code.Command)
-		if rest := keys[len(code.Keys):]; rest != "" && l.phase == dialling {
+		if rest := keys[len(code.Keys):]; rest != "" && takesNumber(code.Command) && l.phase == dialling {
 			l.dialled(rest)
 		}
 	default:

@@ -89,11 +89,8 @@ func (l *leg) Released(cause plugin.Cause) {
 }
 
 func (l *leg) addBearer(then func()) {
-	cfg := anchor.BearerConfig{Codecs: l.trunk.Codecs, SignalDigits: l.trunk.SignalDigits, Tunnel: l.tunnel, Established: l.established, Failed: l.side.Fail}
-	if l.trunk.NbUP {
-		cfg.NbUP = &media.NbUP{Initiator: l.called}
-	}
-	l.side.Media.AddBearer(l.trunk.Interfaces[0], cfg, func(b anchor.Bearer) {
+	cfg := anchor.BearerConfig{Bearer: &l.trunk.Bearer, Calling: l.called, Tunnel: l.tunnel, Established: l.established, Failed: l.side.Fail}
+	l.side.Media.AddBearer(cfg, func(b anchor.Bearer) {
 		l.bearer = b
 		then()
 	})

@@ -1,0 +1,121 @@
+package bridge_test
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/tandemgw/tandem/bicc"
+	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/ncs"
+)
+
+// emergency dials with no #, and expects the INVITE at once.
+func emergency(r *rig.Rig, keys ...string) *rig.Dialog {
+	r.Helper()
+	dial(lift(r.MTA.Line(1)), keys...)
+	began := time.Now()
+	d := r.Proxy.Called("INVITE")
+	if time.Since(began) > 0 {
+		r.Errorf("%s went out after %v", keys, time.Since(began))
+	}
+	return d
+}
+
+func TestEmergencyCallSaysWhoAndWhere(t *testing.T) {
+	for location, header := range map[string]string{
+		"https://lis.example.net/7": "Geolocation: <https://lis.example.net/7>",
+		`1 High St, ""Rear""`:       `P-Access-Network-Info: GSTN;gstn-location="1 High St, \"Rear\""`,
+	} {
+		rig.Run(t, subscribe("hide_number", "barred=1 9", "forwarding", "location="+location), func(r *rig.Rig) {
+			for _, keys := range [][]string{{"112"}, {"911"}, {"*67911"}, {"*72", "911"}} {
+				d := emergency(r, keys...)
+				d.Request.Has("Priority: emergency", header, `From: "Line 1" <sip:5550100@`, "!Privacy")
+				d.Respond(486, "")
+				hangUp(r.MTA.Line(1))
+			}
+			r.Pickup(1, outside)
+			d := r.Proxy.Called("INVITE")
+			d.Request.Has("!Priority", "!"+header)
+			d.Respond(486, "")
+		})
+	}
+}
+
+func TestEmergencyRoutesAreTriedInOrder(t *testing.T) {
+	opts := subscribe("route=host")
+	opts.Settings = "[emergency]\nnumbers = [\"999\"]\nroutes = [\"raw\", \"paris\", \"london\", \"host\"]\n"
+	rig.Run(t, opts, func(r *rig.Rig) {
+		dial(lift(r.MTA.Line(1)), "999") // the first trunk is down
+		r.Incoming(1).Release(bicc.CauseValue(17))
+		silent := r.Incoming(0)
+		d := r.Proxy.Called("INVITE")
+		rig.Equal(r, "the silent route released", func() bool { return silent.Status().Released }, true)
+		d.Respond(200, rig.SDP("0"))
+		callsAre(r, "5550100>999 answered")
+		d.Bye()
+
+		d = r.Proxy.Call("999", rig.SDP("0")) // a SIP telephone has the same routes
+		r.Incoming(1).Answer()
+		d.Want("200")
+		d.Send("ACK", "").Bye()
+	})
+}
+
+func TestNothingTakesAnEmergencyCallAway(t *testing.T) {
+	opts := subscribe("call_waiting", "three_way", "transfer")
+	opts.Media = `timeout = "40s"`
+	rig.Run(t, opts, func(r *rig.Rig) {
+		phone, d := r.MTA.Line(1), emergency(r, "911")
+		d.Respond(180, "")
+		r.Proxy.Never("CANCEL", 10*time.Minute)
+		plays(r, phone, ncs.RingbackTone)
+		d.Respond(200, rig.SDP("0"))
+		flash(phone)
+		plays(r, phone, "")
+		plays(r, r.Pickup(2, rig.Line1), ncs.BusyTone)
+		phone.DeleteConnections()
+		r.Proxy.Never("INVITE", 5*time.Minute)
+		rig.Equal(r, "the connections", func() int { return phone.Status().Connections }, 1)
+		callsAre(r, "5550100>911 answered")
+		d.Bye()
+	})
+}
+
+func TestEmergencyCallsAreNotDrained(t *testing.T) {
+	rig.Run(t, subscribe(), func(r *rig.Rig) {
+		r.Pickup(2, line3)
+		lift(r.MTA.Line(3))
+		ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
+		defer cancel()
+		stopped := make(chan error, 1)
+		go func() { stopped <- r.Gateway.Shutdown(ctx) }()
+		d := emergency(r, "112")
+		d.Respond(200, rig.SDP("0"))
+		r.Proxy.Never("BYE", time.Minute)
+		callsAre(r, "5550100>112 answered")
+		rig.Equal(r, "shut down", func() int { return len(stopped) }, 0)
+		d.Bye()
+		if err := <-stopped; err == nil {
+			r.Error("Shutdown did not say that it had released a call")
+		}
+	})
+}
+
+func TestCallBackGetsThrough(t *testing.T) {
+	rig.Run(t, subscribe("do_not_disturb", "forwarding", "reject_anonymous", "forward_no_answer="+rig.Line2), func(r *rig.Rig) {
+		set(r, 1, "*78")
+		set(r, 1, "*77")
+		set(r, 1, "*72"+rig.Line2+"#")
+		emergency(r, "112").Respond(486, "")
+		hangUp(r.MTA.Line(1))
+		restartPlugin(r)
+		d := r.Proxy.Call(rig.Line1, rig.SDP("0"), "Privacy: id")
+		d.Want("180")
+		rig.Pass(time.Minute)
+		plays(r, r.MTA.Line(1), ncs.Ringing)
+		d.Bye()
+		rig.Pass(time.Hour)
+		r.Proxy.Call(rig.Line1, rig.SDP("0"), "Privacy: id").Want("433")
+	})
+}

@@ -1,0 +1,171 @@
+package integration
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/ncs"
+)
+
+// An office is a subscriber with every service, and three other parties on the three networks. Each speaks at its own pitch.
+type office struct {
+	*testing.T
+	*lab.Lab
+	desk, kitchen *lab.Line
+	sip, london   lab.Phone
+	pitch         map[lab.Phone]float64
+}
+
+func newOffice(t *testing.T) *office {
+	t.Parallel()
+	l := newLab(t)
+	l.CSV = strings.NewReplacer(
+		"name\n", "name,pickup_group,call_waiting,three_way,transfer,forwarding,return_call\n",
+		"Front desk\n", "Front desk,1,yes,yes,yes,yes,yes\n", "Kitchen\n", "Kitchen,1\n",
+	).Replace(l.CSV)
+	l.Settings += "[services]\nno_answer = \"1s\"\necho_test = \"*43\"\n[emergency]\nroutes = [\"london\"]\n"
+	o := &office{T: t, Lab: l, desk: l.Lines[0], kitchen: l.Lines[1], sip: must(l.NewSIPPhone()), london: l.Trunks[0]}
+	o.pitch = map[lab.Phone]float64{o.desk: 500, o.kitchen: 800, o.sip: 1100, o.london: 1900}
+	serve(t, l)
+	return o
+}
+
+func (o *office) do(err error) {
+	o.Helper()
+	check(o.T, err)
+}
+
+// together waits until the parties of each group hear each other, and nobody of another group.
+func (o *office) together(groups ...[]lab.Phone) {
+	o.Helper()
+	group := map[lab.Phone]int{}
+	for i, members := range groups {
+		for _, p := range members {
+			group[p] = i
+			p.Say(o.pitch[p])
+		}
+	}
+	wrong := ""
+	err := lab.Await(o.Context(), "the right parties to hear each other", func() bool {
+		for listener := range group {
+			for speaker := range group {
+				if want := listener != speaker && group[listener] == group[speaker]; listener.Hears(o.pitch[speaker]) != want {
+					wrong = fmt.Sprintf("%s hears %s: %v", listener.Name(), speaker.Name(), !want)
+					return false
+				}
+			}
+		}
+		return true
+	})
+	if err != nil {
+		o.Fatalf("%v: %s", err, wrong)
+	}
+}
+
+func of(phones ...lab.Phone) []lab.Phone { return phones }
+
+// set dials a star code on the desk, with its number if it takes one.
+func (o *office) set(keys string) {
+	o.Helper()
+	o.do(o.desk.Dial(o.Context(), keys))
+	o.do(o.desk.Await(o.Context(), ncs.StutterTone))
+	o.do(o.desk.HangUp(o.Context()))
+	o.do(o.AwaitIdle(o.Context()))
+}
+
+// answers has a party take a call that has been placed.
+func (o *office) answers(p lab.Phone) {
+	o.Helper()
+	o.do(p.Ring(o.Context()))
+	o.do(p.Answer(o.Context()))
+}
+
+func TestCallWaitingIsHeard(t *testing.T) {
+	o := newOffice(t)
+	o.do(lab.Connect(t.Context(), o.sip, o.desk))
+	o.do(o.london.Dial(t.Context(), o.desk.Number()))
+	o.do(o.desk.Await(t.Context(), ncs.WaitingTone1))
+	o.together(of(o.desk, o.sip), of(o.london))
+	o.desk.Flash()
+	o.together(of(o.desk, o.london), of(o.sip))
+	o.desk.Flash()
+	o.together(of(o.desk, o.sip), of(o.london))
+	o.do(o.desk.HangUp(t.Context()))
+	o.answers(o.desk) // the held call rings back
+	o.together(of(o.desk, o.london))
+}
+
+func TestThreeWayAndTransferAreHeard(t *testing.T) {
+	o := newOffice(t)
+	o.do(lab.Connect(t.Context(), o.london, o.desk))
+	o.desk.Flash()
+	o.do(lab.Connect(t.Context(), o.desk, o.sip))
+	o.together(of(o.desk, o.sip), of(o.london))
+	o.desk.Flash()
+	o.together(of(o.desk, o.sip, o.london))
+	o.desk.Flash()
+	o.together(of(o.desk, o.london), of(o.sip))
+
+	o.desk.Flash()
+	o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
+	o.desk.Flash()
+	o.together(of(o.desk, o.kitchen, o.london))
+	o.do(o.desk.HangUp(t.Context()))
+	o.together(of(o.kitchen, o.london), of(o.desk))
+	o.do(lab.Part(t.Context(), o.london, o.kitchen))
+	o.do(o.AwaitIdle(t.Context()))
+}
+
+func TestThirdPartyOutlastsTheFirst(t *testing.T) {
+	o := newOffice(t)
+	o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
+	o.desk.Flash()
+	o.do(o.desk.Dial(t.Context(), o.london.Number()))
+	o.do(o.london.Ring(t.Context()))
+	o.do(o.desk.Await(t.Context(), ncs.RingbackTone))
+	o.desk.Flash() // before the answer
+	o.together(of(o.desk, o.kitchen))
+	o.do(o.london.Answer(t.Context()))
+	o.together(of(o.desk, o.kitchen, o.london))
+	o.do(o.kitchen.HangUp(t.Context()))
+	o.together(of(o.desk, o.london), of(o.kitchen))
+}
+
+func TestForwardedCallsAreHeard(t *testing.T) {
+	o := newOffice(t)
+	o.set("*92" + o.kitchen.Number())
+	for _, target := range of(o.kitchen, o.london) {
+		o.do(o.sip.Dial(t.Context(), o.desk.Number()))
+		o.answers(target)
+		await(t, "the answer", o.sip.Answered)
+		o.together(of(o.sip, target), of(o.desk))
+		o.do(lab.Part(t.Context(), o.sip, target))
+		o.set("*72" + o.london.Number())
+	}
+}
+
+func TestPickupAndReturnCallAreHeard(t *testing.T) {
+	o := newOffice(t)
+	o.do(o.london.Dial(t.Context(), o.desk.Number()))
+	o.do(o.desk.Ring(t.Context()))
+	o.do(o.kitchen.Dial(t.Context(), "*8"))
+	o.together(of(o.kitchen, o.london), of(o.desk))
+	o.do(lab.Part(t.Context(), o.kitchen, o.london))
+	o.do(o.desk.Dial(t.Context(), "*69"))
+	o.answers(o.london)
+	o.together(of(o.desk, o.london))
+}
+
+func TestEmergencyCallAndEchoAreHeard(t *testing.T) {
+	o := newOffice(t)
+	o.do(o.kitchen.Dial(t.Context(), "112"))
+	o.answers(o.london)
+	o.do(o.desk.Dial(t.Context(), "*43"))
+	o.together(of(o.kitchen, o.london))
+	o.desk.Say(o.pitch[o.desk])
+	await(t, "the echo", func() bool { return o.desk.Hears(o.pitch[o.desk]) })
+	o.do(o.desk.HangUp(t.Context()))
+	o.do(lab.Part(t.Context(), o.kitchen, o.london))
+}
