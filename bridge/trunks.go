@@ -10,7 +10,7 @@ import (
 )
 
 func (g *Gateway) startTrunk(s *settings.Trunk, network Network, log *slog.Logger) (err error) {
-	cfg := trunk.Config{Trunk: s, Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap}
+	cfg := trunk.Config{Trunk: s, Loop: g.loop, Log: log, Switch: g.sw, Signalling: trunk.Signalling{Tap: &g.tap}}
 	if s.Connect != "" {
 		cfg.Dial = func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, s.Connect) }
 	} else if cfg.Listener, err = network.Listen(s.Listen); err != nil {
