@@ -1,20 +1,28 @@
 package bicc
 
 import (
-	"errors"
 	"fmt"
+	"net/netip"
 )
 
 // An ElementID names an information element of the bearer association transport (BAT) ASE, Q.765.5.
 type ElementID uint8
 
-// The elements that tandem sends or acts on.
+// The elements.
 const (
 	ActionIndicator          ElementID = 0x01
+	BNCID                    ElementID = 0x02
+	IWFAddress               ElementID = 0x03
+	CodecList                ElementID = 0x04
+	SingleCodec              ElementID = 0x05
+	CompatibilityReport      ElementID = 0x06
 	BNCCharacteristics       ElementID = 0x07
 	BearerControlInformation ElementID = 0x08
 	BearerControlTunnelling  ElementID = 0x09
+	BearerControlUnit        ElementID = 0x0a
 	Signal                   ElementID = 0x0b
+	RedirectionCapability    ElementID = 0x0c
+	RedirectionIndicators    ElementID = 0x0d
 	SignalType               ElementID = 0x0e
 	Duration                 ElementID = 0x0f
 )
@@ -22,20 +30,38 @@ const (
 // An Action is the content of the action indicator.
 type Action uint8
 
-// The actions of a forward set-up, and of signals.
+// The actions. The four after ConnectForward answer it, with or without asking
+// for Connected, and with or without a selected codec.
 const (
-	NoAction                     Action = 0
-	ConnectForward               Action = 2
-	ConnectForwardNoNotification Action = 3
-	ConnectForwardNotification   Action = 4
-	Connected                    Action = 8
-	StartSignalNotify            Action = 0x11
-	StartSignal                  Action = 0x12
-	StopSignalNotify             Action = 0x13
-	StartSignalAck               Action = 0x15
-	StartSignalReject            Action = 0x16
-	StopSignalAck                Action = 0x17
+	NoAction Action = iota
+	ConnectBackward
+	ConnectForward
+	ConnectForwardNoNotification
+	ConnectForwardNotification
+	ConnectForwardNoNotificationCodec
+	ConnectForwardNotificationCodec
+	UseIdle
+	Connected
+	Switched
+	SelectedCodec
+	ModifyCodec
+	CodecModified
+	CodecModificationFailure
+	NegotiateCodec
+	ModifyToSelectedCodec
+	CodecNegotiationFailure
+	StartSignalNotify
+	StartSignal
+	StopSignalNotify
+	StopSignal
+	StartSignalAck
+	StartSignalReject
+	StopSignalAck
+	BearerRedirect
 )
+
+// Element returns the action indicator that holds a.
+func (a Action) Element() Element { return Essential(ActionIndicator, byte(a)) }
 
 // An Element is one BAT information element:
 //
@@ -47,24 +73,43 @@ type Element struct {
 	Content       []byte
 }
 
+// The compatibility octets that we send.
+const (
+	releaseCall      = extension | 3
+	discardAndNotify = extension | 5
+)
+
 // Essential returns an element without which the call must be released.
-func Essential(id ElementID, content ...byte) Element {
-	const releaseCall = extension | 3
-	return Element{id, releaseCall, content}
+func Essential(id ElementID, content ...byte) Element { return Element{id, releaseCall, content} }
+
+// Tunnelled returns the element that carries a BCTP PDU.
+func Tunnelled(pdu []byte) Element { return Essential(BearerControlInformation, pdu...) }
+
+// NSAP returns the IWF address of an IP address (X.213 Annex A).
+func NSAP(addr netip.Addr) Element {
+	nsap := make([]byte, 20)
+	if copy(nsap, append([]byte{0x35, 0, 0}, addr.AsSlice()...)); addr.Is4() {
+		nsap[2] = 1
+	}
+	return Essential(IWFAddress, nsap...)
 }
 
 // BAT is the bearer data of one message.
 type BAT []Element
 
-// FastForward returns the bearer data of an IAM that sets up an IP bearer with the tunnelled pdu.
-func FastForward(pdu []byte) BAT {
-	const ipRTP, tunnellingUsed = 4, 1
-	return BAT{
-		Essential(ActionIndicator, byte(ConnectForward)),
-		Essential(BNCCharacteristics, ipRTP),
-		Essential(BearerControlInformation, pdu...),
-		Essential(BearerControlTunnelling, tunnellingUsed),
-	}
+const ipRTP = 4
+
+// IPBearer returns the bearer data with which an IAM starts a tunnelled IP bearer,
+// in the direction of [ConnectForward] or [ConnectBackward].
+func IPBearer(direction Action, more ...Element) BAT {
+	const tunnellingUsed = 1
+	return append(append(BAT{direction.Element(), Essential(BNCCharacteristics, ipRTP)}, more...), Essential(BearerControlTunnelling, tunnellingUsed))
+}
+
+// IsIP is false if b asks for an ATM or a TDM bearer.
+func (b BAT) IsIP() bool {
+	kind := b.Get(BNCCharacteristics)
+	return len(kind) == 0 || kind[0] == 0 || kind[0] == ipRTP
 }
 
 // Get returns the content of the first element with that id, or nil.
@@ -85,18 +130,10 @@ func (b BAT) Action() Action {
 	return NoAction
 }
 
-// The header of the application transport parameter (Q.765):
-//
-//	context | instructions | segmentation [ | local reference ] | origin length, origin | destination length, destination
-const (
-	contextBAT       = 5
-	releaseIfUnknown = 0x01
-	unsegmented      = 0x40 // a new sequence, with no segment to come
-)
-
-// Param returns b as an application transport parameter.
+// Param returns b as an application transport parameter. If it is too long for
+// one message, [Message.Segment] spreads it over several.
 func (b BAT) Param() Param {
-	return Param{ApplicationTransport, b.append([]byte{extension | contextBAT, extension | releaseIfUnknown, extension | unsegmented, 0, 0})}
+	return transport{context: contextBAT, release: true, first: true, data: b.append(nil)}.param()
 }
 
 func (b BAT) append(value []byte) []byte {
@@ -112,37 +149,24 @@ func (b BAT) append(value []byte) []byte {
 	return value
 }
 
-// ErrSegmented means that bearer data is spread over several messages.
-var ErrSegmented = errors.New("bicc: the bearer data is segmented")
-
 var errBATOverrun = fmt.Errorf("bicc: the bearer data %w", ErrOverrun)
 
 // BAT returns the message's bearer data, which aliases it. Data for other applications is passed over.
-func (m *Message) BAT() (BAT, error) {
-	var bat BAT
+func (m *Message) BAT() (bat BAT, err error) {
 	for _, p := range m.Params {
-		data := p.Value
-		if p.Code != ApplicationTransport || len(data) == 0 || data[0] != extension|contextBAT {
+		if p.Code != ApplicationTransport {
 			continue
 		}
-		if len(data) < 3 {
-			return nil, errBATOverrun
-		}
-		if data[2]&^extension != unsegmented {
+		t, err := parseTransport(p.Value)
+		switch {
+		case err != nil:
+			return nil, err
+		case t.context != contextBAT:
+			continue
+		case t.isSegment():
 			return nil, ErrSegmented
 		}
-		at := 3
-		if data[2]&extension == 0 {
-			at++
-		}
-		for range 2 {
-			address, ok := lengthPrefixed(data, at)
-			if !ok {
-				return nil, errBATOverrun
-			}
-			at += 1 + len(address)
-		}
-		elements, err := parseElements(data[at:])
+		elements, err := parseElements(t.data)
 		if err != nil {
 			return nil, err
 		}

@@ -76,10 +76,10 @@ func TestParameters(t *testing.T) {
 			t.Errorf("read %+v and wrote % x, want %+v and % x", got, p.Value, want, iam.Get(code))
 		}
 	}
-	if got, _ := ParseNumber([]byte{0x03, 0x17, 0x21, 0xf3}); got != (Number{National, "123", Restricted}) {
+	if got, _ := ParseNumber([]byte{0x03, 0x17, 0x21, 0xf3}); got != (Number{National, "123", Restricted, true}) {
 		t.Errorf("a number padded with ST read as %+v", got)
 	}
-	if !iam.ExpectsCOT() || parse(t, "df-1-iam").ExpectsCOT() {
+	if !iam.Indicators().ExpectsCOT || parse(t, "df-1-iam").Indicators().ExpectsCOT {
 		t.Error("the continuity indicator was misread")
 	}
 	acm, ringing := parse(t, "ff-5-acm"), Progress{Alerting: true, InBand: true}
@@ -107,7 +107,7 @@ func TestWhatDoesNotFitIsRefused(t *testing.T) {
 		{Type: REL},
 		{Type: ACM, Params: []Param{{BackwardCallIndicators, []byte{1}}}},
 		{Type: RSC, Params: []Param{{HopCounter, []byte{1}}}},
-		{Type: APM, Params: []Param{FastForward(make([]byte, 250)).Param()}},
+		{Type: APM, Params: []Param{IPBearer(ConnectForward, Tunnelled(make([]byte, 250))).Param()}},
 	} {
 		if out, err := m.AppendBinary(nil); err == nil {
 			t.Errorf("%s was written as % x", m.Type, out)

@@ -11,8 +11,8 @@ import (
 const signalKeys = "0123456789*#ABCD"
 
 // DTMF returns the bearer data that has a key, one of 0123456789*#ABCD, played for that long.
+// A node that cannot play it goes on with the call.
 func DTMF(key byte, d time.Duration) BAT {
-	const discardAndNotify = extension | 5 // a lost digit is no reason to end a call
 	milliseconds := binary.LittleEndian.AppendUint16(nil, uint16(min(d.Milliseconds(), math.MaxUint16)))
 	signal := BAT{
 		{SignalType, discardAndNotify, []byte{byte(strings.IndexByte(signalKeys, key))}},

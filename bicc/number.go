@@ -26,7 +26,7 @@ const (
 	NotAvailable Presentation = 2
 )
 
-// A Number is the value of a called, calling, redirecting or original called number:
+// A Number is the value of a called, calling, connected, location, redirecting or original called number:
 //
 //	odd (1) nature (7) | flag (1) plan (3) presentation (2) screening (2) | digits, the first in the low half
 type Number struct {
@@ -34,6 +34,8 @@ type Number struct {
 	// Digits are 0 to 9, and B and C for the codes 11 and 12.
 	Digits       string
 	Presentation Presentation // not in a called number
+	// Complete says that a called or a subsequent number ends with the end-of-number signal, ST.
+	Complete bool
 }
 
 const (
@@ -44,23 +46,46 @@ const (
 	networkProvided = 0x03
 )
 
-// ParseNumber reads a number. The end-of-number signal is dropped.
+// ParseNumber reads a number.
 func ParseNumber(value []byte) (Number, error) {
 	if len(value) < 2 {
 		return Number{}, fmt.Errorf("bicc: the number %w", ErrOverrun)
 	}
+	n := parseDigits(value[0], value[2:])
+	n.Nature, n.Presentation = Nature(value[0]&^oddDigits), Presentation(value[1]>>2&3)
+	return n, nil
+}
+
+func parseDigits(first byte, pairs []byte) Number {
 	var digits []byte
-	for _, pair := range value[2:] {
+	for _, pair := range pairs {
 		digits = append(digits, digitCodes[pair&0x0f], digitCodes[pair>>4])
 	}
-	if value[0]&oddDigits != 0 && len(digits) > 0 {
+	if first&oddDigits != 0 && len(digits) > 0 {
 		digits = digits[:len(digits)-1]
 	}
-	return Number{
-		Nature:       Nature(value[0] &^ oddDigits),
-		Digits:       strings.TrimRight(string(digits), "F"), // some peers pad any number with it
-		Presentation: Presentation(value[1] >> 2 & 3),
-	}, nil
+	before, _, complete := strings.Cut(string(digits), "F") // some peers pad any number with it
+	return Number{Digits: before, Complete: complete}
+}
+
+// SubsequentNumber returns the digits of a SAM.
+func (m *Message) SubsequentNumber() Number {
+	if value := m.Get(SubsequentNumber); len(value) > 0 {
+		return parseDigits(value[0], value[1:])
+	}
+	return Number{}
+}
+
+// AdditionalCallingNumber returns the generic number that the caller has given as their own, if there is one.
+func (m *Message) AdditionalCallingNumber() (Number, bool) {
+	const qualifier = 6
+	for _, p := range m.Params {
+		if p.Code == GenericNumber && len(p.Value) > 0 && p.Value[0] == qualifier {
+			n, err := ParseNumber(p.Value[1:])
+			return n, err == nil
+		}
+	}
+	return Number{}, false
 }
 
 // Param returns n as the parameter with that code, in the E.164 plan.
@@ -69,9 +94,14 @@ func (n Number) Param(code ParamCode) (Param, error) {
 	switch code {
 	case CalledNumber:
 		value[1] = innNotAllowed | planE164
-	case CallingNumber, LocationNumber:
+	case SubsequentNumber:
+		value = []byte{0}
+	case CallingNumber, LocationNumber, ConnectedNumber:
 		value[1] |= networkProvided
 	default:
+	}
+	if n.Complete {
+		n.Digits += "F"
 	}
 	for i := range len(n.Digits) {
 		digit := strings.IndexByte(digitCodes, n.Digits[i])

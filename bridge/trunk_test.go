@@ -38,6 +38,8 @@ func withRawTrunk(t *testing.T, opts rig.Options, body func(rawTrunk)) {
 		})
 		defer x.link.Close()
 		rig.Pass(3 * time.Second)
+		x.want(bicc.GRS)
+		x.say(bicc.GRA, bicc.Range{Count: 2, Status: []byte{0}}.Param())
 		body(x)
 	})
 }
@@ -57,6 +59,11 @@ func (x rawTrunk) send(messages ...[]byte) {
 		}
 	}
 	rig.Pass(0)
+}
+
+// say sends a message on CIC 258.
+func (x rawTrunk) say(t bicc.MessageType, params ...bicc.Param) {
+	x.send(rig.Must((&bicc.Message{CIC: 258, Type: t, Params: params}).Segment(1))...)
 }
 
 // want returns the next message, which must be of that type and hold those bytes.
@@ -145,7 +152,7 @@ func TestBearerFailures(t *testing.T) {
 		"another codec":    {vector("ff-2-apm-accepted", "AVP 8", "AVP 0"), 47, "503"},
 		"T1":               {vector("ff-5-acm"), 47, "503"},
 		"BCTP error":       {vector("ff-2-apm-accepted", "\x20\x20v", "\x60\x20v"), 127, "500"},
-		"overrun elements": {vector("ff-2-apm-accepted", "\x08\x03\x81", "\x08\x7f\x81"), 100, "500"},
+		"overrun elements": {vector("ff-2-apm-accepted", "\x08\x03\x81", "\x08\x7f\x81"), 47, "503"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
@@ -164,6 +171,7 @@ func TestBadMessagesCostOnlyTheirOwnCall(t *testing.T) {
 		bystander := x.Answered()
 		iam := vector("ff-1-iam")
 		x.send(nil, iam[:20], vector("df-1-iam"))
+		x.want(bicc.UCIC)
 		_ = x.link.Send(m3ua.Data{OPC: 999, DPC: 100, Service: m3ua.ServiceBICC, Payload: iam})
 		rig.Equal(x.Rig, "dropped", func() uint64 { return x.Bridge().Status().TrunkDropped }, 4)
 

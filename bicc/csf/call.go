@@ -7,19 +7,17 @@ import (
 	"github.com/tandemgw/tandem/internal/loop"
 )
 
-// The timers of Q.1902.4 Annex A.
 const (
-	t1  = 15 * time.Second  // REL to RLC
-	t5  = 5 * time.Minute   // the first REL to RLC
-	t7  = 30 * time.Second  // IAM to ACM or CON
-	t8  = 15 * time.Second  // IAM to COT
-	t9  = 180 * time.Second // ACM to ANM
-	t16 = 15 * time.Second  // RSC to RLC
+	// maxAttempts is how many CICs one call may try.
+	maxAttempts = 4
+	// maxQueued bounds the messages that wait for a last segment, and those kept for another attempt.
+	maxQueued = 40
 )
 
 // A Handler is the user of one call.
 type Handler interface {
-	// Receive gets each message of the call that its state allows, but for REL and RLC.
+	// Receive gets each message of the call that its state allows, but for REL and
+	// RLC. Its bearer data is whole and readable, and nothing unknown is left in it.
 	Receive(*bicc.Message)
 	// Released says that the call has ended, unless the handler ended it. Nothing follows.
 	Released(bicc.Cause)
@@ -31,7 +29,8 @@ const (
 	seized          state = iota // our IAM is out, and nothing has come back
 	awaitingAddress              // the peer has spoken, but has sent no ACM
 	awaitingAnswer               // it has
-	offered                      // its IAM came, and we have sent no ACM
+	arriving                     // its IAM has come, but not the last segment
+	offered                      // its IAM is whole, and we have sent no ACM
 	alerting                     // we have
 	answered
 	releasing // our REL awaits its RLC
@@ -41,23 +40,46 @@ const (
 
 // A Call is a CIC that is not idle.
 type Call struct {
-	group   *Group
-	cic     bicc.CIC
-	state   state
-	handler Handler      // nil once the user is done with the call
-	iam     []bicc.Param // kept for a second attempt after a dual seizure
-	timer   loop.Timer
+	group    *Group
+	cic      bicc.CIC
+	state    state
+	handler  Handler // nil once the user is done with the call
+	priority bool
+	timer    loop.Timer
+	repeater repeater
+
+	sent      []*bicc.Message // the IAM and what followed it, kept for another attempt until the peer speaks
+	attempts  int
+	transfers uint8
+
+	segments   bicc.Reassembly
+	behind     []*bicc.Message // what came while segments were open
+	reassembly loop.Timer
 }
 
-// CIC returns the call's CIC. It changes if the call loses a dual seizure.
+// CIC returns the call's CIC. It changes if the call has to try another, as after a dual seizure.
 func (c *Call) CIC() bicc.CIC { return c.cic }
 
-// Send sends a message that does not change the call's state, such as an APM.
+// Send sends a message that does not change the call's state, such as an APM, a SAM,
+// a COT or a SUS. Bearer data is segmented if need be.
 func (c *Call) Send(t bicc.MessageType, params ...bicc.Param) error {
 	if c.handler == nil {
 		return nil
 	}
-	return c.group.send(c.cic, t, params)
+	m := &bicc.Message{Type: t, Params: params}
+	if c.state == seized && len(c.sent) < maxQueued {
+		c.sent = append(c.sent, m)
+	}
+	if t == bicc.SAM && c.state <= awaitingAddress {
+		c.await(t7, bicc.CauseTimerExpiry)
+	}
+	return c.send(m)
+}
+
+func (c *Call) send(m *bicc.Message) error {
+	m.CIC = c.cic
+	c.transfers++
+	return c.group.send(m, c.transfers)
 }
 
 // Progress tells the caller how an incoming call stands: in an ACM the first time, and in a CPG after that.
@@ -83,85 +105,112 @@ func (c *Call) Answer() {
 		return
 	}
 	c.state = answered
+	c.timer.Stop()
 }
 
 // Release ends the call. The group sees to the CIC, and the handler hears no more.
 func (c *Call) Release(cause bicc.Cause) {
-	if c.handler == nil {
-		return
+	if c.handler != nil {
+		c.handler = nil
+		c.release(cause)
 	}
-	c.handler, c.state = nil, releasing
-	began := time.Now()
-	var send func()
-	send = func() {
-		if time.Since(began) >= t5 {
-			c.reset()
-			return
-		}
-		c.group.reply(c.cic, bicc.REL, cause.Param())
-		c.timer.Start(c.group.cfg.After, t1, send)
-	}
-	send()
 }
 
-func (c *Call) seize() error {
-	cic, err := c.group.hunt()
-	if err != nil {
+// Reset is like Release, but sends RSC in place of REL.
+func (c *Call) Reset() {
+	if c.handler != nil {
+		c.handler = nil
+		c.reset()
+	}
+}
+
+// enter moves to a state in which the call is over.
+func (c *Call) enter(s state) {
+	c.state, c.sent, c.behind = s, nil, nil
+	c.timer.Stop()
+	c.reassembly.Stop()
+	c.repeater.stop()
+}
+
+// release runs T1 and T5.
+func (c *Call) release(cause bicc.Cause) {
+	c.enter(releasing)
+	c.repeater.start(c.group, func() { c.group.reply(c.cic, bicc.REL, cause.Param()) }, func() {
+		c.group.alarm(bicc.REL, c.cic)
+		c.reset()
+	})
+}
+
+// reset brings the CIC to idle at both ends, whatever the peer believes. It runs T16 and T17.
+func (c *Call) reset() {
+	c.enter(resetting)
+	c.repeater.start(c.group, func() { c.group.reply(c.cic, bicc.RSC) }, func() { c.group.alarm(bicc.RSC, c.cic) })
+}
+
+func (c *Call) free() {
+	if c.enter(idle); c.group.calls[c.cic] == c {
+		delete(c.group.calls, c.cic)
+	}
+}
+
+// report tells the user, once, that the call is over.
+func (c *Call) report(cause bicc.Cause) {
+	if h := c.handler; h != nil {
+		c.handler = nil
+		h.Released(cause)
+	}
+}
+
+// abort ends the call towards both the peer and the user.
+func (c *Call) abort(cause bicc.Cause) {
+	if c.state < releasing {
+		c.release(cause)
+		c.report(cause)
+	}
+}
+
+// clear makes the CIC idle because the peer has. A call that has got nowhere tries another.
+func (c *Call) clear() {
+	if c.state == seized {
+		c.retry(bicc.CauseTemporaryFailure)
+		return
+	}
+	c.free()
+	c.report(own(bicc.CauseTemporaryFailure))
+}
+
+func (c *Call) seize() (err error) {
+	g := c.group
+	if c.cic, err = g.hunt(c.priority); err != nil {
 		return err
 	}
-	if err := c.group.send(cic, bicc.IAM, c.iam); err != nil {
-		return err
+	for _, m := range c.sent {
+		if err := c.send(m); err != nil {
+			return err
+		}
 	}
-	c.cic, c.state, c.group.calls[cic] = cic, seized, c
+	c.state, g.calls[c.cic] = seized, c
+	c.attempts++
 	c.await(t7, bicc.CauseTimerExpiry)
 	return nil
 }
 
+// retry leaves the CIC without a word, and makes the automatic repeat attempt (12.4).
+func (c *Call) retry(orElse bicc.CauseValue) {
+	sent := c.sent
+	c.free()
+	if c.sent = sent; c.attempts == maxAttempts || c.seize() != nil {
+		c.report(own(orElse))
+	}
+}
+
 // await gives the peer d to take its next step.
 func (c *Call) await(d time.Duration, orElse bicc.CauseValue) {
-	c.timer.Start(c.group.cfg.After, d, func() { c.abort(orElse) })
-}
-
-// abort ends the call towards both the peer and the user.
-func (c *Call) abort(value bicc.CauseValue) {
-	if h := c.handler; h != nil {
-		c.Release(own(value))
-		h.Released(own(value))
-	}
-}
-
-func (c *Call) receive(m *bicc.Message) {
-	if c.handler == nil {
-		return
-	}
-	if c.state == seized {
-		c.state, c.iam = awaitingAddress, nil
-	}
-	switch m.Type {
-	case bicc.ACM:
-		if c.state != awaitingAddress {
-			return
-		}
-		c.state = awaitingAnswer
-		c.await(t9, bicc.CauseNoAnswer)
-	case bicc.ANM, bicc.CON:
-		if c.state != awaitingAddress && c.state != awaitingAnswer {
-			return
-		}
-		c.state = answered
-		c.timer.Stop()
-	case bicc.COT:
-		if c.state != offered || m.Get(bicc.ContinuityIndicators)[0]&1 == 0 {
-			return
-		}
-		c.timer.Stop()
-	default:
-	}
-	c.handler.Receive(m)
+	c.timer.Start(c.group.cfg.After, d, func() { c.abort(own(orElse)) })
 }
 
 func (c *Call) receiveREL(m *bicc.Message) {
-	if c.handler == nil {
+	if c.state >= releasing {
 		return // it crossed ours, and the CIC is free when our RLC comes
 	}
 	cause, err := bicc.ParseCause(m.Get(bicc.CauseIndicators))
@@ -173,33 +222,12 @@ func (c *Call) receiveREL(m *bicc.Message) {
 }
 
 func (c *Call) receiveRLC() {
-	if c.handler == nil {
-		c.free()
+	if c.state < releasing {
+		c.abort(own(bicc.CauseProtocolError)) // we sent no REL, so the two ends disagree
 		return
 	}
-	c.abort(bicc.CauseProtocolError) // we sent no REL, so the two ends disagree
-}
-
-// reset brings the CIC to idle at both ends, whatever the peer believes.
-func (c *Call) reset() {
-	c.state = resetting
-	c.timer.Stop()
-	if c.group.available {
-		c.group.reply(c.cic, bicc.RSC)
-		c.timer.Start(c.group.cfg.After, t16, c.reset)
+	if c.state == resetting && c.group.blocks[c.cic]&byUs != 0 { // our RSC has made it forget
+		c.group.announce(c.cic, 1)
 	}
-}
-
-func (c *Call) free() {
-	c.state = idle
-	c.timer.Stop()
-	delete(c.group.calls, c.cic)
-}
-
-// report tells the user, once, that the call is over.
-func (c *Call) report(cause bicc.Cause) {
-	if h := c.handler; h != nil {
-		c.handler = nil
-		h.Released(cause)
-	}
+	c.free()
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -26,7 +27,7 @@ func (s *script) Released(c bicc.Cause)   { s.log = append(s.log, fmt.Sprint("re
 
 func iam() []bicc.Param {
 	called, _ := bicc.Number{Digits: "1"}.Param(bicc.CalledNumber)
-	return append(bicc.SpeechCall(false), called)
+	return append(bicc.SpeechCall().Params(), called)
 }
 
 func (s *script) dial() (err error) {
@@ -43,6 +44,11 @@ func (s *script) peer(cic bicc.CIC, t bicc.MessageType, params ...bicc.Param) {
 }
 
 func (s *script) release() { s.loop.Do(func() { s.call.Release(own(16)) }) }
+
+// marking returns the script's three CICs, with those marked.
+func marking(cics ...bicc.CIC) bicc.Range {
+	return bicc.NewRange(1, 3, func(cic bicc.CIC) bool { return slices.Contains(cics, cic) })
+}
 
 func TestCallControl(t *testing.T) {
 	acm, busy := bicc.Progress{}.Params(bicc.ACM), own(17).Param()
@@ -78,7 +84,7 @@ func TestCallControl(t *testing.T) {
 		"T1, then T5": {func(s *script) {
 			_ = s.dial()
 			s.release()
-			time.Sleep(t5 + t16 + time.Second)
+			time.Sleep(longRepeat + shortRepeat + time.Second)
 			s.peer(1, bicc.RLC)
 		}, "IAM1 " + strings.Repeat("REL1 ", 20) + "RSC1 RSC1", 0},
 		"crossing releases": {func(s *script) {
@@ -102,10 +108,103 @@ func TestCallControl(t *testing.T) {
 			}
 		}, "IAM1 IAM2 IAM3", 3},
 		"reset by the peer": {func(s *script) {
-			_, _, _ = s.dial(), s.dial(), s.dial()
+			_, _ = s.dial(), s.dial()
+			s.peer(1, bicc.ANM)
 			s.peer(1, bicc.RSC)
-			s.peer(2, bicc.GRS, bicc.Param{Code: bicc.RangeAndStatus, Value: []byte{1}})
-		}, "IAM1 IAM2 IAM3 released:41 RLC1 released:41 released:41 GRA2", 0},
+			s.peer(2, bicc.GRS, bicc.Range{Count: 2}.Param()) // which the second call has got nowhere on
+		}, "IAM1 IAM2 up:ANM RLC1 released:41 GRA2 IAM3", 1},
+		"T6": {func(s *script) {
+			_ = s.dial()
+			s.peer(1, bicc.SUS, bicc.Suspension(true))
+			s.peer(1, bicc.ANM)
+			s.peer(1, bicc.SUS, bicc.Suspension(true))
+			s.peer(1, bicc.RES, bicc.Suspension(true))
+			s.peer(1, bicc.SUS, bicc.Suspension(false))
+			time.Sleep(time.Hour)
+			s.peer(1, bicc.SUS, bicc.Suspension(true))
+			time.Sleep(t6 + time.Second)
+		}, "IAM1 up:ANM up:SUS up:RES up:SUS up:SUS REL1 released:102", 1},
+		"T22, then T23": {func(s *script) {
+			s.loop.Do(s.Reset)
+			if time.Sleep(3*longRepeat + time.Second); s.dial() == nil {
+				return
+			}
+			s.peer(1, bicc.GRA, marking(1, 2).Param())
+			_ = s.dial()
+		}, strings.Repeat("GRS1 ", 23) + "IAM3", 1},
+		"blocked by the peer": {func(s *script) {
+			_, _ = s.dial(), s.dial()
+			s.peer(1, bicc.ANM)
+			s.peer(1, bicc.CGB, bicc.Maintenance.Param(), marking(1, 2).Param())
+			s.peer(2, bicc.RLC)
+			_ = s.dial()
+			s.peer(1, bicc.CGU, bicc.Maintenance.Param(), marking(2).Param())
+			_ = s.dial()
+			s.peer(1, bicc.CGB, bicc.HardwareFailure.Param(), marking(1).Param())
+		}, "IAM1 IAM2 up:ANM CGBA1 IAM3 REL2 CGUA1 IAM2 CGBA1 released:41", 2},
+		"blocked by us": {func(s *script) {
+			s.loop.Do(func() { s.Block(1, 2, bicc.Maintenance) })
+			time.Sleep(shortRepeat + time.Second)
+			s.peer(1, bicc.CGBA, bicc.Maintenance.Param(), marking(1, 2).Param())
+			s.peer(2, bicc.IAM, iam()...)
+			s.peer(2, bicc.RSC)
+			_ = s.dial()
+			s.loop.Do(func() { s.Unblock(1, 3, bicc.Maintenance) })
+			s.peer(1, bicc.CGUA, bicc.Maintenance.Param(), marking(1, 2, 3).Param())
+			s.peer(3, bicc.ANM)
+			time.Sleep(time.Hour)
+		}, "CGB1 CGB1 CGB1 CGB1 RLC2 IAM3 CGU1 up:ANM", 1},
+		"unequipped": {func(s *script) {
+			_ = s.dial()
+			for cic := range bicc.CIC(5) {
+				s.peer(cic, bicc.UCIC)
+			}
+		}, "IAM1 IAM2 IAM3 released:41", 0},
+		"a short outage": {func(s *script) {
+			_, _ = s.dial(), s.dial()
+			s.peer(1, bicc.ANM)
+			s.peer(2, bicc.ANM)
+			s.loop.Do(func() { s.SetAvailable(false) })
+			s.release()
+			time.Sleep(s.cfg.Grace - time.Second)
+			s.loop.Do(func() { s.SetAvailable(true) })
+			s.peer(2, bicc.RLC)
+			time.Sleep(time.Hour)
+		}, "IAM1 IAM2 up:ANM up:ANM REL2", 1},
+		"reserved CICs": {func(s *script) {
+			s.cfg.Reserved = 2
+			_, _ = s.dial(), s.dial()
+			s.loop.Do(func() { _, _ = s.Dial(append(bicc.Indicators{Category: bicc.Priority}.Params(), iam()[4]), s) })
+		}, "IAM1 IAM2", 2},
+		"segments": {func(s *script) {
+			long := bicc.BAT{bicc.Tunnelled(make([]byte, 600))}.Param()
+			for cic, lost := range []int{1: -1, 2: 1, 3: 2} {
+				segments, _ := (&bicc.Message{CIC: bicc.CIC(cic), Type: bicc.IAM, Params: append(iam(), long)}).Segment(1)
+				for i, data := range segments {
+					if i != lost && cic > 0 {
+						s.loop.Do(func() { s.Group.Receive(data) })
+					}
+					if i == 0 && cic == 1 {
+						s.peer(1, bicc.COT, bicc.Continuity())
+					}
+				}
+			}
+			time.Sleep(tReassembly - time.Second)
+			s.peer(2, bicc.RLC)
+			time.Sleep(2 * time.Second)
+		}, "APM1 up:IAM up:COT APM2 REL2 APM3 REL3", 2},
+		"unknown parameters": {func(s *script) {
+			odd := bicc.Param{Code: 0xf4, Value: []byte{1}}
+			told := func(instruction byte) bicc.Param {
+				return bicc.Param{Code: bicc.ParameterCompatibility, Value: []byte{0xf4, instruction}}
+			}
+			s.peer(1, bicc.IAM, append(iam(), odd)...)
+			s.peer(1, bicc.APM, odd, told(0x90))
+			s.peer(1, bicc.APM, odd, told(0x8c))
+			s.peer(1, bicc.APM, odd, told(0x80))
+			s.peer(2, bicc.IAM, append(iam(), odd, told(0x82))...)
+			s.peer(3, bicc.REL, busy, odd)
+		}, "CFN1 up:IAM up:APM CFN1 REL1 released:99 REL2 RLC3", 2},
 		"link lost": {func(s *script) {
 			_ = s.dial()
 			s.loop.Do(func() { s.SetAvailable(false) })
@@ -119,18 +218,20 @@ func TestCallControl(t *testing.T) {
 			s.peer(2, bicc.ANM)
 			s.peer(3, 0xee)
 			s.peer(4, bicc.IAM, iam()...)
-		}, "RLC1 RSC2 CFN3", 1},
+		}, "RLC1 RSC2 CFN3 UCIC4", 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := &script{loop: loop.New(slog.Default(), 8)}
 				defer s.loop.Stop()
 				s.Group = NewGroup(Config{
-					First: 1, Last: 3, After: s.loop.After,
+					First: 1, Last: 3, After: s.loop.After, Grace: 30 * time.Second,
 					Incoming: func(*Call) Handler { return s },
 					Send:     func(cic bicc.CIC, m []byte) { s.log = append(s.log, fmt.Sprintf("%s%d", bicc.MessageType(m[4]), cic)) },
 				})
-				s.SetAvailable(true)
+				s.loop.Do(func() { s.SetAvailable(true) })
+				s.peer(1, bicc.GRA, marking().Param())
+				s.log = nil
 				tc.play(s)
 				synctest.Wait()
 				if got := strings.Join(s.log, " "); got != tc.want || s.Stats().Busy != tc.busy {

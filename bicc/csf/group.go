@@ -1,6 +1,6 @@
-// Package csf is the Call Service Function of BICC (ITU-T Q.1902.4): it seizes
-// and frees the CICs of one trunk, keeps each call's messages in their proper
-// order, and runs the timers. What the messages mean is left to its user.
+// Package csf is the Call Service Function of BICC (ITU-T Q.1902.4): it seizes,
+// frees, resets and blocks the CICs of one trunk, keeps each call's messages whole
+// and in their proper order, and runs the timers. What the messages mean is left to its user.
 //
 // A [Group] has no socket, goroutine or lock. Its one owner feeds it messages
 // and lends it a clock.
@@ -8,11 +8,13 @@ package csf
 
 import (
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bicc"
+	"github.com/tandemgw/tandem/internal/loop"
 )
 
 // Config connects a [Group] to its owner.
@@ -22,24 +24,32 @@ type Config struct {
 	// ControlsEven says that this end wins a dual seizure on the even CICs, and
 	// loses on the odd. By custom it is the end with the higher point code.
 	ControlsEven bool
+	// Reserved is how many CICs our calls leave free for those of the category [bicc.Priority].
+	Reserved int
+	// Grace is how long answered calls last while the peer cannot be reached.
+	Grace time.Duration
 	// Send passes one message to the peer. Those of one CIC must stay in order.
 	Send func(cic bicc.CIC, message []byte)
 	// After runs f on the owner's goroutine after d, unless cancel is called first.
 	After func(d time.Duration, f func()) (cancel func())
 	// Incoming returns the handler for a new call, which then receives its IAM.
 	Incoming func(*Call) Handler
+	// Logger gets the alarms. nil discards them.
+	Logger *slog.Logger
 }
 
 // Why a call could not be placed.
 var (
 	ErrUnavailable = errors.New("csf: the peer cannot be reached")
-	ErrNoCircuit   = errors.New("csf: every CIC is busy")
+	ErrNoCircuit   = errors.New("csf: every CIC is busy, blocked or being reset")
 )
 
 // Stats counts a group's CICs and faults.
 type Stats struct {
 	// Busy is the number of CICs that are not idle.
 	Busy int
+	// Blocked counts those that either end has taken out of use, and Resetting those whose GRA is still to come.
+	Blocked, Resetting int
 	// Dropped counts messages that were unreadable or for a CIC that is not ours.
 	Dropped uint64
 }
@@ -48,34 +58,81 @@ type Stats struct {
 type Group struct {
 	cfg       Config
 	calls     map[bicc.CIC]*Call
+	blocks    map[bicc.CIC]block
 	available bool
+	grace     loop.Timer
 	hunted    uint64
 	dropped   uint64
+
+	requests map[requestKey]*request
+	reset    uint64 // how many CICs, from the first, have had their GRS
 }
 
-// NewGroup returns a group whose peer cannot yet be reached.
-func NewGroup(cfg Config) *Group { return &Group{cfg: cfg, calls: map[bicc.CIC]*Call{}} }
+// NewGroup returns a group whose peer cannot yet be reached. Once it can, every CIC is reset before it is used.
+func NewGroup(cfg Config) *Group {
+	if cfg.Logger == nil {
+		cfg.Logger = slog.New(slog.DiscardHandler)
+	}
+	return &Group{cfg: cfg, calls: map[bicc.CIC]*Call{}, blocks: map[bicc.CIC]block{}, requests: map[requestKey]*request{}}
+}
+
+func (g *Group) size() uint64 { return uint64(g.cfg.Last-g.cfg.First) + 1 }
+
+func (g *Group) has(cic bicc.CIC) bool { return cic >= g.cfg.First && cic <= g.cfg.Last }
 
 // Stats returns the group's counters.
-func (g *Group) Stats() Stats { return Stats{Busy: len(g.calls), Dropped: g.dropped} }
+func (g *Group) Stats() Stats {
+	s := Stats{Busy: len(g.calls), Blocked: len(g.blocks), Resetting: int(g.size() - g.reset), Dropped: g.dropped}
+	for key, r := range g.requests {
+		if key.kind == bicc.GRS {
+			s.Resetting += r.cics.Count
+		}
+	}
+	return s
+}
 
 // Available reports whether the peer can be reached.
 func (g *Group) Available() bool { return g.available }
 
-// SetAvailable says whether the peer can be reached. Messages may be lost in
-// between, so calls end when it goes, and their CICs are reset when it is back.
+// SetAvailable says whether the peer can be reached. Messages may be lost in between, so
+// calls that are being set up end when it goes, and their CICs are reset when it is back.
 func (g *Group) SetAvailable(available bool) {
-	g.available = available
-	for _, cic := range slices.Sorted(maps.Keys(g.calls)) {
-		c := g.calls[cic]
-		c.report(own(bicc.CauseOutOfOrder))
-		c.reset()
+	if g.available == available {
+		return
+	}
+	if g.available = available; !available {
+		g.lose(func(c *Call) bool { return c.state != answered })
+		g.grace.Start(g.cfg.After, g.cfg.Grace, func() { g.lose(func(*Call) bool { return true }) })
+		return
+	}
+	g.grace.Stop()
+	for _, c := range g.sorted() {
+		c.repeater.again()
+	}
+	for _, r := range slices.SortedFunc(maps.Values(g.requests), compareRequests) {
+		r.again()
+	}
+	g.resetMore()
+}
+
+func (g *Group) sorted() []*Call {
+	return slices.SortedFunc(maps.Values(g.calls), func(a, b *Call) int { return int(int64(a.cic) - int64(b.cic)) })
+}
+
+func (g *Group) lose(doomed func(*Call) bool) {
+	for _, c := range g.sorted() {
+		if c.state < releasing && doomed(c) {
+			c.reset()
+			c.report(own(bicc.CauseOutOfOrder))
+		}
 	}
 }
 
-// Dial seizes a CIC and sends an IAM with those parameters.
+// Dial seizes a CIC and sends an IAM with those parameters. A call of the category
+// [bicc.Priority] may take a reserved CIC, and rings for as long as its user likes.
 func (g *Group) Dial(iam []bicc.Param, h Handler) (*Call, error) {
-	c := &Call{group: g, handler: h, iam: iam}
+	m := &bicc.Message{Type: bicc.IAM, Params: iam}
+	c := &Call{group: g, handler: h, sent: []*bicc.Message{m}, priority: m.Indicators().Category == bicc.Priority}
 	if err := c.seize(); err != nil {
 		return nil, err
 	}
@@ -83,127 +140,48 @@ func (g *Group) Dial(iam []bicc.Param, h Handler) (*Call, error) {
 }
 
 // hunt takes the CICs in turn. The two ends go opposite ways, and so seldom meet.
-func (g *Group) hunt() (bicc.CIC, error) {
-	size := uint64(g.cfg.Last-g.cfg.First) + 1
-	switch {
-	case !g.available:
+func (g *Group) hunt(priority bool) (bicc.CIC, error) {
+	if !g.available {
 		return 0, ErrUnavailable
-	case uint64(len(g.calls)) == size:
-		return 0, ErrNoCircuit
 	}
-	for {
-		offset := bicc.CIC(g.hunted % size)
-		g.hunted++
-		cic := g.cfg.First + offset
-		if g.cfg.ControlsEven {
-			cic = g.cfg.Last - offset
+	size, toSpare := g.size(), g.cfg.Reserved
+	if priority {
+		toSpare = 0
+	}
+	var found []uint64
+	for n := g.hunted; n < g.hunted+size && uint64(len(g.calls)) < size; n++ {
+		if cic := g.nth(n % size); g.calls[cic] != nil || g.blocks[cic] != 0 || g.isResetting(cic) {
+			continue
 		}
-		if g.calls[cic] == nil {
-			return cic, nil
+		if found = append(found, n); len(found) > toSpare {
+			g.hunted = found[0] + 1
+			return g.nth(found[0] % size), nil
 		}
 	}
+	return 0, ErrNoCircuit
 }
 
-// Receive handles one message from the peer, which handlers may keep.
-func (g *Group) Receive(data []byte) {
-	m, err := bicc.Parse(data)
-	if err != nil || m.CIC < g.cfg.First || m.CIC > g.cfg.Last {
-		g.dropped++
-		return
+func (g *Group) nth(n uint64) bicc.CIC {
+	if g.cfg.ControlsEven {
+		return g.cfg.Last - bicc.CIC(n)
 	}
-	c := g.calls[m.CIC]
-	switch m.Type {
-	case bicc.IAM:
-		g.receiveIAM(c, m)
-	case bicc.REL:
-		g.reply(m.CIC, bicc.RLC)
-		if c != nil {
-			c.receiveREL(m)
-		}
-	case bicc.RLC:
-		if c != nil {
-			c.receiveRLC()
-		}
-	case bicc.RSC:
-		g.clear(m.CIC)
-		g.reply(m.CIC, bicc.RLC)
-	case bicc.GRS:
-		g.receiveGRS(m)
-	case bicc.UCIC:
-		g.clear(m.CIC) // the peer has no such CIC, so no RLC will come
-	case bicc.CFN: // never answered, and no reason to end a call
-	case bicc.SAM, bicc.COT, bicc.ACM, bicc.CON, bicc.ANM, bicc.CPG, bicc.APM, bicc.SUS, bicc.RES, bicc.PRI:
-		if c != nil {
-			c.receive(m)
-			return
-		}
-		// The peer believes in a call that we do not have.
-		g.calls[m.CIC] = &Call{group: g, cic: m.CIC}
-		g.calls[m.CIC].reset()
-	default:
-		cause := own(bicc.CauseUnknownMessage)
-		cause.Diagnostic = []byte{byte(m.Type)}
-		g.reply(m.CIC, bicc.CFN, cause.Param())
-	}
+	return g.cfg.First + bicc.CIC(n)
 }
 
-func (g *Group) receiveIAM(ours *Call, m *bicc.Message) {
-	if ours != nil {
-		if ours.state != seized {
-			g.dropped++
-			return
-		}
-		// Dual seizure. The controlling end ignores the IAM; the other gives way, with no REL.
-		if (m.CIC%2 == 0) == g.cfg.ControlsEven {
-			return
-		}
-	}
-	c := &Call{group: g, cic: m.CIC, state: offered}
-	g.calls[m.CIC] = c
-	if ours != nil && ours.seize() != nil {
-		ours.timer.Stop()
-		ours.report(own(bicc.CauseNoCircuit))
-	}
-	if m.ExpectsCOT() {
-		c.await(t8, bicc.CauseTemporaryFailure)
-	}
-	c.handler = g.cfg.Incoming(c)
-	c.handler.Receive(m)
-}
-
-func (g *Group) receiveGRS(m *bicc.Message) {
-	const maxRange = 31
-	value := m.Get(bicc.RangeAndStatus)
-	if len(value) == 0 || value[0] > maxRange {
-		g.dropped++
-		return
-	}
-	for i := range bicc.CIC(value[0]) + 1 {
-		g.clear(m.CIC + i)
-	}
-	noneBlocked := make([]byte, value[0]/8+1)
-	g.reply(m.CIC, bicc.GRA, bicc.Param{Code: bicc.RangeAndStatus, Value: append([]byte{value[0]}, noneBlocked...)})
-}
-
-// clear makes a CIC idle because the peer has.
-func (g *Group) clear(cic bicc.CIC) {
-	if c := g.calls[cic]; c != nil {
-		c.free()
-		c.report(own(bicc.CauseTemporaryFailure))
-	}
-}
-
-func (g *Group) send(cic bicc.CIC, t bicc.MessageType, params []bicc.Param) error {
-	data, err := (&bicc.Message{CIC: cic, Type: t, Params: params}).AppendBinary(nil)
+// send fails only if the message cannot be written.
+func (g *Group) send(m *bicc.Message, reference uint8) error {
+	segments, err := m.Segment(reference)
 	if err == nil && g.available {
-		g.cfg.Send(cic, data)
+		for _, data := range segments {
+			g.cfg.Send(m.CIC, data)
+		}
 	}
 	return err
 }
 
 // reply sends a message of our own making, which always fits.
 func (g *Group) reply(cic bicc.CIC, t bicc.MessageType, params ...bicc.Param) {
-	_ = g.send(cic, t, params)
+	_ = g.send(&bicc.Message{CIC: cic, Type: t, Params: params}, 0)
 }
 
 func own(value bicc.CauseValue) bicc.Cause {

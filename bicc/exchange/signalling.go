@@ -56,7 +56,7 @@ func (s *signalling) dial() error {
 	calling, badCalling := bicc.Number{Nature: bicc.National, Digits: s.status.From}.Param(bicc.CallingNumber)
 	err := errors.Join(badCalled, badCalling)
 	if err == nil {
-		s.circuit, err = s.x.group.Dial(append(bicc.SpeechCall(false), called, calling, bicc.FastForward(request).Param()), s)
+		s.circuit, err = s.x.group.Dial(append(bicc.SpeechCall().Params(), called, calling, bicc.IPBearer(bicc.ConnectForward, bicc.Tunnelled(request)).Param()), s)
 	}
 	if err != nil {
 		s.Released(bicc.Cause{})

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/m3ua"
 )
 
@@ -17,7 +18,10 @@ func (r *Rig) LoopRawTrunk() (stop func()) {
 		Logger: slog.New(slog.DiscardHandler), Active: func(bool) {},
 		Receive: func(d m3ua.Data) {
 			link := <-links
-			d.OPC, d.DPC, d.Payload[0] = d.DPC, d.OPC, d.Payload[0]^1
+			d.OPC, d.DPC = d.DPC, d.OPC
+			if t := bicc.MessageType(d.Payload[4]); t != bicc.GRS && t != bicc.GRA { // those are for both
+				d.Payload[0] ^= 1
+			}
 			_ = link.Send(d)
 			links <- link
 		},

@@ -115,7 +115,7 @@ func action(a bicc.Action) bicc.BAT { return bicc.BAT{bicc.Essential(bicc.Action
 func (l *leg) dial(request []byte) {
 	addressing, err := l.trunk.addressing(l.side.Request)
 	if err == nil {
-		iam := append(append(bicc.SpeechCall(l.side.Emergency), addressing...), bicc.FastForward(request).Param())
+		iam := append(append(bicc.SpeechCall().Params(), addressing...), bicc.IPBearer(bicc.ConnectForward, bicc.Tunnelled(request)).Param())
 		l.circuit, err = l.trunk.group.Dial(iam, circuitHandler{l})
 	}
 	switch cause, named := errors.AsType[plugin.Cause](err); {

@@ -57,12 +57,12 @@ func (l *leg) admit(iam *bicc.Message, bat bicc.BAT, unreadable error) bool {
 	switch {
 	case unreadable != nil:
 		l.side.Fail(plugin.CauseInvalidContents, unreadable)
-	case !iam.IsAudio():
+	case iam.Indicators().Medium == bicc.Unrestricted:
 		l.side.Fail(plugin.CauseBearerUnsupported, errors.New("the call is not for speech or audio"))
 	case bat.Action() != bicc.ConnectForward || bat.Get(bicc.BearerControlInformation) == nil:
 		l.side.Fail(plugin.CauseServiceUnsupported, errors.New("the set-up is not fast forward"))
 	default:
-		l.awaitsCOT = iam.ExpectsCOT()
+		l.awaitsCOT = iam.Indicators().ExpectsCOT
 		l.addBearer(func() {
 			for _, pdu := range l.early {
 				l.bearer.Deliver(pdu)
