@@ -3,6 +3,7 @@ package bridge_test
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -172,5 +173,69 @@ func TestAddressesAreKept(t *testing.T) {
 			restartPlugin(r)
 			lineIs(r, 2, plugin.LineIdle)
 		})
+	})
+}
+
+func TestRenumberedMTAThatOnlyNotifies(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: rig.Lines + "5550107,aaln/1@gw7,dynamic\n"}, func(r *rig.Rig) {
+		old := r.NewMTA(netip.MustParseAddrPort("127.0.1.1:2427"), "gw7")
+		old.Restart()
+		lineIs(r, 2, plugin.LineIdle)
+		old.Close()
+		m := &scripted{Peer: r.NewPeer(netip.MustParseAddrPort("127.0.1.2:2427")), lastID: 7000}
+		m.say("NTFY", "O: hd")
+		m.Want("400") // and in lockstep it says no more
+		m.answer("AUEP", "200 %s")
+		m.answer("RQNT", "401 %s")
+		m.answer("RQNT", "200 %s").Has("S: dl")
+	})
+}
+
+func TestLockstepIsNeverLeftWaiting(t *testing.T) {
+	t.Run("after a Notify that cannot be read", func(t *testing.T) {
+		rig.Run(t, rig.Options{Lines: scriptedLines, NCS: `, keep_alive = "0s"`}, func(r *rig.Rig) {
+			m := newScripted(r)
+			m.say("NTFY", "O: X-vendor/alarm(")
+			m.Want("510")
+			m.answer("RQNT", "200 %s").Has("R: hd")
+		})
+	})
+	t.Run("after one that plain MGCP has given up", func(t *testing.T) {
+		rig.Run(t, rig.Options{Lines: scriptedLines, NCS: `, profile = "mgcp-0.1"`, MTA: func(c *mta.Config) { c.Dialect = mta.MGCP01 }}, func(r *rig.Rig) {
+			m := &scripted{Peer: r.NewPeer(netip.MustParseAddrPort("127.0.0.7:2427"))}
+			for range 2 {
+				m.answer("AUEP", "200 %s")
+				m.answer("RQNT", "200 %s").Has("R: L/hd")
+			}
+			lineIs(r, 2, plugin.LineIdle)
+		})
+	})
+}
+
+func TestCapabilitiesThatNeverArrive(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		// They are the one response that is long enough to be fragmented.
+		defer cutOff(r, func(_ netip.AddrPort, text string) bool { return strings.Contains(text, "\r\nA: ") })()
+		restartPlugin(r)
+		plays(r, lift(r.MTA.Line(1)), ncs.DialTone)
+		rig.Pass(2 * time.Minute)
+		for range 30 {
+			lineIs(r, 1, plugin.LineIdle)
+			rig.Pass(5 * time.Second)
+		}
+	})
+}
+
+func TestSignalThatFailsIsNotAskedForAgain(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: strings.Replace(scriptedWith("profile"), "yes", "japanese", 1)}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.dial("2,0,2,#")
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
+		d := r.Proxy.Called("INVITE")
+		d.Respond(200, rig.SDP("0"))
+		m.answer("MDCX", "200 %s").Has("J/as2")
+		m.say("NTFY", "O: J/of(J/as2)")
+		m.answer("RQNT", "200 %s").Has("!J/as2")
+		d.Bye()
 	})
 }

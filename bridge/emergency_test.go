@@ -119,3 +119,73 @@ func TestCallBackGetsThrough(t *testing.T) {
 		r.Proxy.Call(rig.Line1, rig.SDP("0"), "Privacy: id").Want("433")
 	})
 }
+
+func TestEmergencyNumberAmongOtherKeys(t *testing.T) {
+	rig.Run(t, subscribe(), func(r *rig.Rig) {
+		d := emergency(r, "*70911") // from a dialler, on a line that has no call waiting
+		d.Request.Has("INVITE sip:911@", "Priority: emergency")
+		d.Respond(486, "")
+	})
+	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.dial("9,1,1,1,T") // it waits for the longest match
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
+		d := r.Proxy.Called("INVITE")
+		d.Request.Has("INVITE sip:911@", "Priority: emergency")
+		d.Respond(486, "")
+	})
+}
+
+func TestEmergencyCallOutlastsARefusal(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.dial("1,1,2")
+		m.answer("CRCX", "502 %s") // a forgotten connection has its one codec
+		m.answer("AUEP", "200 %s\r\nI: B2")
+		m.answer("DLCX", "250 %s")
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0")).Has("M: sendrecv")
+		d := r.Proxy.Called("INVITE")
+		d.Respond(200, rig.SDP("0"))
+		m.answer("MDCX", "502 %s")
+		r.Proxy.Never("BYE", time.Second)
+		d.Bye()
+	})
+}
+
+func TestHeldCallMakesRoomForAnEmergencyCall(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: scriptedWith("three_way")}, func(r *rig.Rig) {
+		m := newScripted(r)
+		m.dial("2,0,2,#")
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
+		held := r.Proxy.Called("INVITE")
+		held.Respond(200, rig.SDP("0"))
+		m.answer("MDCX", "200 %s")
+		m.say("NTFY", "O: hf")
+		m.answer("MDCX", "200 %s").Has("M: inactive", "S: dl")
+		reinvited(held, "a=sendonly")
+		m.say("NTFY", "O: 9,1,1")
+		m.answer("CRCX", "502 %s")
+		held.OK("BYE")
+		m.answer("AUEP", "200 %s\r\nI: A1")
+		m.answer("DLCX", "250 %s").Has("I: A1")
+		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
+		r.Proxy.Called("INVITE").Respond(486, "")
+	})
+}
+
+func TestEmergencyCallOutlastsARestart(t *testing.T) {
+	rig.Run(t, subscribe(), func(r *rig.Rig) {
+		phone, d := r.MTA.Line(1), emergency(r, "911")
+		d.Respond(200, rig.SDP("0"))
+		r.MTA.Restart()
+		r.Proxy.Never("BYE", time.Minute)
+		plays(r, phone, "")
+		rig.Equal(r, "the connections", func() int { return phone.Status().Connections }, 1)
+
+		mend := cutOff(r, everything)
+		hangUp(phone)
+		r.MTA.Restart() // and so forgets to report that
+		mend()
+		d.OK("BYE")
+	})
+}

@@ -390,6 +390,18 @@ func (m *scripted) say(verb, params string) {
 	m.Write(rig.AgentAddr, fmt.Sprintf("%s %d aaln/1@gw7 MGCP 1.0 NCS 1.0\r\n%s\r\n", verb, m.lastID, params))
 }
 
+// dial lifts the telephone, and reports those keys.
+func (m *scripted) dial(keys string) {
+	m.say("NTFY", "O: hd")
+	m.answer("RQNT", "200 %s")
+	m.say("NTFY", "O: "+keys)
+}
+
+// scriptedWith returns scriptedLines with a column that says yes for the scripted line.
+func scriptedWith(column string) string {
+	return strings.NewReplacer("name\n", "name,"+column+"\n", "127.0.0.7\n", "127.0.0.7,,yes\n").Replace(scriptedLines)
+}
+
 func TestFirstCallToARebootedMTA(t *testing.T) {
 	rig.Run(t, rig.Options{Lines: scriptedLines}, func(r *rig.Rig) {
 		m := newScripted(r)

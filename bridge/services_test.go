@@ -420,3 +420,52 @@ func TestBarringKnowsEverySpelling(t *testing.T) {
 		}
 	})
 }
+
+func TestHeldCallThatTheLinePlacedRingsBack(t *testing.T) {
+	rig.Run(t, subscribe("three_way", "forward_busy="+line3), func(r *rig.Rig) {
+		phone, far := r.Pickup(1, rig.Line2), lift(r.MTA.Line(2))
+		flash(phone)
+		hangUp(phone)
+		plays(r, phone, ncs.Ringing)
+		plays(r, lift(phone), "")
+		plays(r, far, "")
+		callsAre(r, "5550100>5550101 answered")
+	})
+}
+
+func TestTappingTheHookGivesDialTone(t *testing.T) {
+	rig.Run(t, subscribe(), func(r *rig.Rig) {
+		phone := r.Pickup(1, rig.Line1)
+		plays(r, phone, ncs.BusyTone)
+		flash(phone)
+		plays(r, phone, ncs.DialTone)
+		dial(phone, rig.Line2+"#")
+		flash(phone)
+		plays(r, phone, ncs.DialTone)
+		callsAre(r)
+	})
+}
+
+func TestStarCodesHideNoNumber(t *testing.T) {
+	rig.Run(t, subscribe("forwarding", "barred=1900"), func(r *rig.Rig) {
+		phone := r.Pickup(1, "*7019005550100") // the provider would drop the code, and connect it
+		plays(r, phone, ncs.ReorderTone)
+		hangUp(phone)
+		dial(lift(phone), "*72", "*73")
+		plays(r, phone, ncs.ReorderTone)
+	})
+}
+
+func TestEchoTestIsNotTransferred(t *testing.T) {
+	opts := subscribe("transfer")
+	opts.Settings = "[services]\necho_test = \"*43\"\n"
+	rig.Run(t, opts, func(r *rig.Rig) {
+		phone := lift(r.MTA.Line(1))
+		dial(phone, "*43")
+		flash(phone)
+		dial(phone, "*43")
+		hangUp(phone) // nobody would be left to end the call
+		rig.Pass(2 * time.Minute)
+		callsAre(r)
+	})
+}

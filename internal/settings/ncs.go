@@ -18,7 +18,7 @@ const (
 	// northAmerican knows the numbers that cannot go on.
 	northAmerican = "[2-9]11|[2-9]xx[2-9]xxxxxx|1[2-9]xxxxxxxxx|" + anyNumber
 	// maxDigitMap leaves room for the emergency numbers and star codes in the 2048 octets that an MTA must take (J.162 6.1.5).
-	maxDigitMap = 1700
+	maxDigitMap = 1400
 )
 
 // NCS is the [ncs] section, with the lines that it names and their services.

@@ -36,6 +36,9 @@ func (t *Tariff) Rate(at time.Time) (interval time.Duration, until time.Time) {
 	}
 	if n > 1 {
 		until = time.Date(at.Year(), at.Month(), day, 0, t.rates[next].minute, 0, 0, at.Location())
+		if !until.After(at) { // the clocks change, and that time of day comes twice or not at all
+			until = at.Truncate(time.Minute).Add(time.Minute)
+		}
 	}
 	return t.rates[(next+n-1)%n].interval, until
 }

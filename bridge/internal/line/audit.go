@@ -37,7 +37,9 @@ func (l *line) tidy() {
 // audit compares the MTA's connections with ours, and the first time learns what it can do (6.3.8.1).
 func (l *line) audit() {
 	c, info := newCommand(ncs.AuditEndpoint), []ncs.ParamName{ncs.ConnectionID}
-	learns := l.capable == nil && c.may(l, capabilityAudit)
+	// Dial tone must not wait for the long response, which may be what has been lost.
+	postponed := l.capable == nil && l.suspect && (l.offHook || l.failures > 0)
+	learns := l.capable == nil && !postponed && c.may(l, capabilityAudit)
 	if learns {
 		info = append(info, ncs.Capabilities)
 	}
@@ -47,10 +49,13 @@ func (l *line) audit() {
 		if r.Code.IsTransient() && l.refusals < maxRefusals/2 {
 			return
 		}
-		l.suspect, l.auditDue = false, false
+		l.suspect, l.auditDue = false, postponed
 		if !r.Code.IsSuccess() { // an MTA that will not say may still work, and a request finds that out
 			l.armed = request{}
 			return
+		}
+		if c.yields && l.phase == idle && !l.profile().isNCS() { // it need not say that it has lost a Notify, or its request
+			l.rearm()
 		}
 		if learns {
 			l.capable = l.agent.capabilitiesOf(r.Params)

@@ -93,7 +93,7 @@ func (c *connection) reservation() []ncs.Reservation {
 	switch {
 	case c.mode == ncs.RecvOnly:
 		return []ncs.Reservation{ncs.ReserveSend, ncs.CommitRecv}
-	case c.mode == ncs.SendRecv && c.leg.answered:
+	case c.mode == ncs.SendRecv && (c.leg.answered || c.leg.side.Emergency):
 		return []ncs.Reservation{ncs.CommitSendRecv}
 	}
 	return []ncs.Reservation{ncs.ReserveSendRecv}

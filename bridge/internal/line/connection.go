@@ -15,7 +15,7 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// maxRemakes is how often an emergency call gets a new connection for one that the MTA has lost.
+// maxRemakes is how often an emergency call gets a new connection for one that the MTA has lost or refused.
 const maxRemakes = 3
 
 // A connection is one at the MTA. It outlives its leg until the MTA has deleted it.
@@ -65,8 +65,9 @@ func (c *connection) create() {
 	l.sendWithRequest(c.command(ncs.CreateConnection), g, func(r *ncs.Response) {
 		switch c.id = strings.Clone(r.Params.Get(ncs.ConnectionID)); {
 		case !r.Code.IsSuccess():
-			c.id = ""
-			g.refused(r)
+			if c.id = ""; r.Code.IsTransient() || !c.makeRoom() {
+				g.refused(r)
+			}
 		case c.id == "":
 			l.suspect = true
 			g.fail(plugin.CauseTemporaryFailure, errors.New("the MTA gave its connection no id"))
@@ -76,6 +77,19 @@ func (c *connection) create() {
 			c.created()
 		}
 	})
+}
+
+// makeRoom reports whether a connection that was refused is to be asked for again,
+// once the line's other call and any forgotten connection have gone.
+func (c *connection) makeRoom() bool {
+	g, l := c.leg, c.leg.line
+	if !g.attached() || !c.remake() {
+		return false
+	}
+	if l.suspect = true; g == l.active && l.other != nil && !l.other.side.Emergency {
+		l.other.release(plugin.CauseResourceUnavailable)
+	}
+	return true
 }
 
 // created tells the other leg that the connection exists.
@@ -144,13 +158,19 @@ func refusal(r *ncs.Response) error { return fmt.Errorf("the MTA answered %d %q"
 
 // lost handles a connection that the MTA no longer has.
 func (c *connection) lost(why error) {
-	c.id = ""
-	if g := c.leg; g.side.Emergency && c.remakes < maxRemakes {
-		c.remakes++
-		g.gate = 0 // its reservation may be what has failed
-	} else {
-		g.fail(plugin.CauseTemporaryFailure, why)
+	if c.id = ""; !c.remake() {
+		c.leg.fail(plugin.CauseTemporaryFailure, why)
 	}
+}
+
+// remake reports whether the call is an emergency one that may have another connection.
+func (c *connection) remake() bool {
+	if !c.leg.side.Emergency || c.remakes == maxRemakes {
+		return false
+	}
+	c.remakes++
+	c.leg.gate = 0 // its reservation may be what has failed
+	return true
 }
 
 func (l *line) deleteDoomed() {

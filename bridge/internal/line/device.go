@@ -43,6 +43,9 @@ type device struct {
 	peer    transaction.Peer
 	version ncs.Version // that of its last RSIP, or the first that it has not refused
 
+	// claimant is where a dynamic MTA's name has come from since it last answered.
+	claimant netip.AddrPort
+
 	silent    bool      // a command has timed out, and nothing has come from it since
 	expires   time.Time // the end of the DNS answer's life
 	rechecked time.Time
@@ -92,6 +95,9 @@ func (d *device) mayHaveMoved(from netip.AddrPort) bool {
 	if d.Host == "" && (!d.Dynamic || !netaddr.Within(d.agent.NCS.Allow, from.Addr())) {
 		return false
 	}
+	if d.Dynamic {
+		d.claimant = from
+	}
 	if time.Since(d.rechecked) < recheckInterval {
 		return true
 	}
@@ -106,8 +112,17 @@ func (d *device) mayHaveMoved(from netip.AddrPort) bool {
 }
 
 func (d *device) heardFrom(from netip.AddrPort) {
-	if d.silent = false; d.Dynamic && from != d.addr() {
+	if d.answered(); d.Dynamic && from != d.addr() {
 		d.move(from)
+	}
+}
+
+func (d *device) answered() { d.silent, d.claimant = false, netip.AddrPort{} }
+
+// fellSilent follows the claimant, which in lockstep will not speak again (6.4.3.1).
+func (d *device) fellSilent() {
+	if d.silent = true; d.claimant.IsValid() {
+		d.heardFrom(d.claimant)
 	}
 }
 

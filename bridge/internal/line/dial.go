@@ -1,6 +1,7 @@
 package line
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -11,11 +12,32 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
+// anyCode matches a customary star code, whether or not the line has its service.
+const anyCode = "*xx"
+
+// afterCode returns what follows such a code, or "".
+func afterCode(keys string) string {
+	if len(keys) < len(anyCode) || keys[0] != anyCode[0] {
+		return ""
+	}
+	return keys[len(anyCode):]
+}
+
+// emergencyIn returns the emergency number that the keys start with, or "". Not every MTA stops at the shortest match.
+func (l *line) emergencyIn(keys string) (found dialplan.Number) {
+	for _, number := range l.agent.Emergency.Numbers {
+		if len(number) > len(found) && (strings.HasPrefix(keys, string(number)) || strings.HasPrefix(afterCode(keys), string(number))) {
+			found = number
+		}
+	}
+	return found
+}
+
 // digitMap adds the emergency numbers and the line's star codes to the dial plan's. The shortest match wins (6.1.5).
 func (l *line) digitMap() string {
 	var entries []string
 	for _, number := range l.agent.Emergency.Numbers {
-		entries = append(entries, string(number))
+		entries = append(entries, string(number), anyCode+string(number))
 	}
 	codes := l.starCodes()
 	for _, code := range codes {
@@ -37,7 +59,8 @@ func (l *line) starCodes() []settings.StarCode {
 // dialled acts on a complete dial string.
 func (l *line) dialled(keys string) {
 	sw := l.agent.Switch
-	number, _ := sw.Plan.Normalise(strings.TrimSuffix(keys, "#")) // the switch refuses the empty number
+	// The switch refuses the empty number.
+	number, _ := sw.Plan.Normalise(cmp.Or(string(l.emergencyIn(keys)), strings.TrimSuffix(keys, "#")))
 	code, isCode := l.starCode(keys)
 	switch {
 	case sw.IsEmergency(number):
@@ -74,7 +97,8 @@ func (l *line) bars(number dialplan.Number) bool {
 			return true
 		}
 	}
-	return false
+	rest, err := l.agent.Switch.Plan.Normalise(afterCode(string(number))) // the next switch may know the code
+	return err == nil && l.bars(rest)
 }
 
 // place starts a call to a number, by its ordinary route unless one is given.

@@ -35,7 +35,7 @@ func (l *line) followHook() {
 	}
 	if g := l.active; l.phase == ringing {
 		switch {
-		case g.presented:
+		case g.presented || g.answered:
 			l.enter(inCall, silence)
 			g.answer()
 		case l.pending == nil || l.pending.alerts != g:
@@ -57,7 +57,7 @@ func (l *line) followHook() {
 func (l *line) hungUp() {
 	l.session = session{}
 	l.extras = slices.DeleteFunc(l.extras, func(e extra) bool { return e.needsOffHook })
-	if first := l.first(); first != nil && l.Transfer && !l.inEmergency() && l.consult.side.Transfer(first.side) || l.conference {
+	if first := l.first(); first != nil && l.mayTransfer() && l.consult.side.Transfer(first.side) || l.conference {
 		l.other.release(plugin.CauseNormalClearing)
 	}
 	if l.active != nil {
@@ -85,6 +85,11 @@ func (l *line) first() *leg {
 	return l.active
 }
 
+// mayTransfer is false for an echo test too, which would never hang up.
+func (l *line) mayTransfer() bool {
+	return l.Transfer && !slices.ContainsFunc(l.legs(), func(g *leg) bool { return g.side.Emergency || g.side.Route != nil })
+}
+
 func (l *line) inEmergency() bool {
 	return slices.ContainsFunc(l.legs(), func(g *leg) bool { return g.side.Emergency })
 }
@@ -106,7 +111,9 @@ func (l *line) flash() {
 			active.release(plugin.CauseNormalClearing)
 		}
 		l.swap()
-	case other == nil && active != nil && active.answered && (l.ThreeWay || l.Transfer || l.CallWaiting):
+	case other == nil && (active == nil || !active.answered): // with nothing to hold, it was a short hang-up
+		l.hungUp()
+	case other == nil && (l.ThreeWay || l.Transfer || l.CallWaiting):
 		l.active, l.other = nil, active
 		l.enter(dialling, secondDialTone)
 	}

@@ -27,6 +27,7 @@ type leg struct {
 	identified       bool // and to show the caller
 	ringback         bool
 	answered         bool
+	unsupervised     bool // the MTA has failed to signal that
 	held             bool
 }
 
@@ -112,7 +113,7 @@ func (g *leg) arrange() {
 	switch {
 	case g.held || g == l.other: // in a three-way call, the active connection carries the mix
 		mode = ncs.Inactive
-	case !g.called && !g.answered:
+	case !g.called && !g.answered && !g.side.Emergency: // that one must not depend on an answer, or on an MDCX
 		mode = ncs.RecvOnly
 	}
 	if c := g.conn; c != nil && c.mode != mode {

@@ -45,7 +45,9 @@ func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Respo
 	lines := slices.DeleteFunc(a.named(c.Endpoint), func(l *line) bool { return !l.device.admits(from) })
 	apply, err := understand(c)
 	if err != nil {
-		reply(refusalOf(err))
+		if reply(refusalOf(err)); c.Verb == ncs.Notify && !c.Endpoint.IsWildcard() {
+			lines[0].rearm() // any response leaves it in lockstep (6.4.3.1)
+		}
 		return
 	}
 	if to := lines[0].Redirect; to != "" && c.Verb == ncs.RestartInProgress && !slices.ContainsFunc(lines, func(l *line) bool { return l.Redirect != to }) {

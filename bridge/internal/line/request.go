@@ -30,7 +30,7 @@ func (l *line) wanted(creating *leg) request {
 	if g := l.active; l.phase == inCall {
 		if r.answered = g.answered; g.ringback {
 			r.tone = ringbackTone
-		} else if g.answered && !g.called && r.profile.tones[answeredTone] != nil {
+		} else if g.answered && !g.called && !g.unsupervised && r.profile.tones[answeredTone] != nil {
 			r.tone = answeredTone
 		}
 	}
@@ -96,6 +96,12 @@ func (l *line) request(c *command, r request, done func(*ncs.Response)) {
 	})
 }
 
+// rearm has the request sent again.
+func (l *line) rearm() {
+	l.armed = request{}
+	l.changed()
+}
+
 func (a *Agent) newRequestID() string {
 	a.lastRequest++
 	return fmt.Sprintf("%X", a.lastRequest)
@@ -105,7 +111,7 @@ func (a *Agent) newRequestID() string {
 func (l *line) events(c *command, r request) (events []ncs.Event) {
 	p := r.profile
 	switch {
-	case r.offHook && (l.CallWaiting || l.ThreeWay || l.Transfer):
+	case r.offHook && (!r.answered || l.CallWaiting || l.ThreeWay || l.Transfer):
 		events = slices.Concat(p.hangUp, p.flash)
 	case r.offHook:
 		events = slices.Clone(p.hangUp)
@@ -176,7 +182,9 @@ func (l *line) signalEnded(names []string, failed bool) {
 		l.tone = silence
 	case isOurs && r.tone == ringbackTone:
 		l.active.ringback = false
-	case r.alerts != nil && !r.alerts.answered && ended(l.signals(&command{}, r)...):
+	case isOurs && r.tone == answeredTone:
+		l.active.unsupervised = true
+	case r.alerts != nil && ended(l.signals(&command{}, r)...):
 		r.alerts.fail(plugin.CauseSubscriberAbsent, fmt.Errorf("the MTA has failed to play %.60q", strings.Join(names, ",")))
 	}
 }

@@ -20,7 +20,11 @@ func (l *line) restarted(method ncs.Method, delay time.Duration, version ncs.Ver
 		l.device.version, l.lacks, l.handedOver, l.reversed = version, 0, false, false
 		// An MTA that is spoken to before it has announced itself puts its RSIP
 		// in front of the response (6.4.3.5). The call that we are placing stands.
-		if l.phase != ringing || l.active.connected() {
+		switch {
+		case l.inEmergency(): // the audit finds what is lost, and the request whether the caller is still there
+			l.abandon()
+			l.distrust()
+		case l.phase != ringing || l.active.connected():
 			l.reset()
 		}
 		if l.messageWaiting {

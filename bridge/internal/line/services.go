@@ -103,7 +103,8 @@ func (l *line) forwarding(c settings.Command) *dialplan.Number {
 
 func (l *line) forwardTo(number dialplan.Number) {
 	c := l.session.entering
-	if l.session.entering = ""; number == "" || l.bars(number) || l.agent.Switch.Plan.Key(number) == l.key() {
+	_, isCode := l.starCode(string(number))
+	if l.session.entering = ""; number == "" || isCode || l.bars(number) || l.agent.Switch.Plan.Key(number) == l.key() {
 		l.enter(finished, reorderTone)
 		return
 	}

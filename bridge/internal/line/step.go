@@ -110,7 +110,7 @@ func (l *line) send(c *command, done func(*ncs.Response)) {
 			l.timedOut(p, err)
 			return
 		}
-		d.silent = false
+		d.answered()
 		code := r.Code
 		wrongHook := code == ncs.CodeOffHook || code == ncs.CodeOnHook
 		adapted := !code.IsSuccess() && !code.IsTransient() && l.adapt(c, code)
@@ -145,12 +145,16 @@ func (l *line) timedOut(p *pending, err error) {
 		l.lacks |= connectionAudit
 		return
 	}
+	if p.uses&capabilityAudit != 0 && p.yields { // it has just answered a shorter one, so fragments may not get through
+		l.lacks |= capabilityAudit
+		return
+	}
 	if p.extra != nil && !p.extra.once {
 		l.resend(p.extra)
 	}
 	if l.distrust(); !p.heard { // or else an outage has just ended, and a new command will get through
-		l.device.silent = true
 		l.fail(fmt.Errorf("%s to %s: %w", p.Verb, l.device.addr(), err))
+		l.device.fellSilent()
 	}
 }
 
