@@ -16,8 +16,13 @@ const (
 	headerSize  = 2
 )
 
-// The ways in which [Unwrap] fails. After any of them the bearer cannot be set up.
+// MaxPDU is the longest PDU that may be sent (7.3). BICC can carry 2048 octets of
+// application data, and the call's other elements travel in them too.
+const MaxPDU = 1900
+
+// The ways in which the tunnel fails. After any of them the call is released with cause 127 (7.2).
 var (
+	ErrLong     = errors.New("bctp: the message is too long for the tunnel")
 	ErrShort    = errors.New("bctp: the PDU is shorter than its header")
 	ErrVersion  = errors.New("bctp: the peer uses a version other than 1")
 	ErrProtocol = errors.New("bctp: the peer tunnels a protocol other than IPBCP")
@@ -26,6 +31,14 @@ var (
 
 // Wrap returns the PDU that carries an IPBCP message.
 func Wrap(message []byte) []byte { return append([]byte{version1, ipbcp}, message...) }
+
+// CheckLength returns [ErrLong] for a PDU that must not be sent.
+func CheckLength(pdu []byte) error {
+	if len(pdu) > MaxPDU {
+		return ErrLong
+	}
+	return nil
+}
 
 // Unwrap returns the IPBCP message in a PDU, which it aliases. With an error it
 // may return a reply, which must be sent back through the tunnel (7.2).

@@ -28,6 +28,7 @@ func newEnd(local string) *end {
 	e := &end{}
 	e.Bearer = NewBearer(Config{
 		Local:       netip.MustParseAddrPort(local),
+		MaxVersion:  1,
 		Ptime:       20,
 		Send:        func(m []byte) { e.sent = append(e.sent, string(m)) },
 		Supports:    func(m Media) bool { return m.Encoding == "PCMA" },
@@ -59,7 +60,7 @@ func TestInitiatingEnd(t *testing.T) {
 		request:                          ErrTimeout,
 	} {
 		e := newEnd("192.0.2.10:40000")
-		e.Request(Media{PayloadType: 8, Encoding: "PCMA", ClockRate: 8000, Ptime: 20})
+		_ = e.Request(Media{PayloadType: 8, Encoding: "PCMA", ClockRate: 8000, Ptime: 20})
 		e.Receive([]byte(reply))
 		if e.expire != nil {
 			e.expire()

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/netip"
 
-	"github.com/tandemgw/tandem/bicc/ipbcp"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
@@ -21,21 +20,23 @@ type Local struct {
 
 // NewContext implements [Gateway].
 func (g Local) NewContext(failed func(error)) Context {
-	return localContext{g.Loop, g.Engine.NewContext(), failed}
+	return localContext{g.Loop, g.Engine, g.Engine.NewContext(), failed}
 }
 
 type localContext struct {
 	loop    *loop.Loop
+	engine  *media.Engine
 	context *media.Context
 	failed  func(error)
 }
 
 func (c localContext) NewPlace(signal func(media.Digit)) Place {
-	return &localPlace{localContext: c, signal: signal}
+	return &localPlace{localContext: c, signal: signal, apart: map[*localPlace]bool{}}
 }
 
 func (c localContext) Move(place Place) {
 	p := place.(*localPlace)
+	p.forgetTopology()
 	if p.localContext = c; p.termination != nil && !p.closed {
 		p.check(c.context.Move(p.termination))
 	}
@@ -46,9 +47,14 @@ type localPlace struct {
 	signal         func(media.Digit)
 	termination    *media.Termination // nil until it is added
 	advertised     netip.Addr
-	bearer         *ipbcp.Bearer
+	bearer         *localBearer
 	stream         media.Stream
 	echoes, closed bool
+
+	// What a termination that replaces this one must be told again.
+	sound   *media.Sound
+	repeats bool
+	apart   map[*localPlace]bool
 }
 
 // later runs a callback as a remote gateway's reply would be run.
@@ -77,6 +83,24 @@ func (p *localPlace) AddRTP(at settings.Interface, added func(RTP)) {
 	})
 }
 
+// replace puts a termination from another context in the place of the one that it has.
+func (p *localPlace) replace(t *media.Termination, advertised netip.Addr) {
+	p.termination.Subtract()
+	p.termination, p.advertised = t, advertised
+	p.check(p.context.Move(t))
+	p.Play(p.sound, p.repeats)
+	for other, isolated := range p.apart {
+		p.Isolate(other, isolated)
+	}
+}
+
+func (p *localPlace) forgetTopology() {
+	for other := range p.apart {
+		delete(other.apart, p)
+	}
+	clear(p.apart)
+}
+
 func (p *localPlace) Local() netip.AddrPort { return p.advertise(p.termination.Local()) }
 
 func (p *localPlace) advertise(local netip.AddrPort) netip.AddrPort {
@@ -95,7 +119,9 @@ func (p *localPlace) Isolate(from Place, isolated bool) {
 	if isolated {
 		topology = media.Isolate
 	}
-	p.context.SetTopology(p.termination, from.(*localPlace).termination, topology)
+	other := from.(*localPlace)
+	p.apart[other], other.apart[p] = isolated, isolated
+	p.context.SetTopology(p.termination, other.termination, topology)
 }
 
 func (p *localPlace) Echo() {
@@ -113,7 +139,7 @@ func (p *localPlace) AnswerWebRTC(remote media.WebRTC, formats []media.Format) (
 }
 
 func (p *localPlace) Play(sound *media.Sound, repeat bool) {
-	if p.termination != nil {
+	if p.sound, p.repeats = sound, repeat; p.termination != nil {
 		p.termination.Play(sound, repeat)
 	}
 }
@@ -134,7 +160,7 @@ func (p *localPlace) Close() {
 	if p.closed = true; p.termination != nil {
 		p.termination.Subtract()
 	}
-	if p.bearer != nil {
-		p.bearer.Close()
+	if p.forgetTopology(); p.bearer != nil {
+		p.bearer.close()
 	}
 }
