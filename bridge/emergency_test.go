@@ -189,3 +189,25 @@ func TestEmergencyCallOutlastsARestart(t *testing.T) {
 		d.OK("BYE")
 	})
 }
+
+func TestFaxDoesNotCutAThreeWayEmergencyCall(t *testing.T) {
+	opts := subscribe("three_way")
+	opts.MTA = withT38
+	rig.Run(t, opts, func(r *rig.Rig) {
+		phone, first := r.MTA.Line(1), r.Answered()
+		flash(phone)
+		reinvited(first, "a=sendonly")
+		dial(phone, "911")
+		d := r.Proxy.Called("INVITE")
+		d.Respond(200, rig.SDP("0"))
+		flash(phone)
+		reinvited(first, "!a=sendonly")
+		wire := tapAgent(r)
+		first.Send("INVITE", t38).Want("488")
+		phone.Detect(ncs.Event{Package: ncs.PackageFax, Name: ncs.T38Fax, Args: []string{"start"}})
+		r.Proxy.Never("INVITE", time.Second)
+		wire.saw("!image/t38") // the mix goes over that connection
+		first.Bye()
+		d.Bye()
+	})
+}

@@ -56,6 +56,8 @@ func (g *leg) detected(event ncs.EventName, args []string) {
 	case event == ncs.T38Fax && !starts && c.fax != nil: // RFC 5347 2.2.3: the fax has ended
 		g.fallBack()
 	case c.fax != nil || c.t38 == t38Proposed:
+	case g.line.conference && (event == ncs.FaxTone || event == ncs.T38Fax && starts):
+		g.fallBack()
 	case event == ncs.FaxTone && c.t38 == t38Possible, event == ncs.T38Fax && starts && c.t38 != t38Declined:
 		g.useG711(faxData)
 		c.t38 = t38Proposed
@@ -104,7 +106,7 @@ func (c *connection) leaveFax() {
 
 func (g *leg) askForFax(fax call.Fax) {
 	c := g.conn
-	if g.data = max(g.data, faxData); c.t38 == t38Unknown {
+	if g.data = max(g.data, faxData); c.t38 == t38Unknown || g.line.conference { // the mix needs audio
 		g.side.Say(call.FaxReply{})
 		return
 	}

@@ -103,7 +103,7 @@ func (l *line) flash() {
 		if !l.inEmergency() {
 			other.release(plugin.CauseNormalClearing)
 		}
-	case active != nil && active == l.consult && l.ThreeWay && active.connected() && other.side.Join(active.side):
+	case active != nil && active == l.consult && l.ThreeWay && active.connected() && other.conn.fax == nil && other.side.Join(active.side):
 		l.active, l.other, l.conference = other, active, true
 	case active != nil && active.side.Emergency:
 	case other != nil && (other.answered || other.presented):
