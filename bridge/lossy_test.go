@@ -36,7 +36,6 @@ func TestThousandCallsOnALossyNetwork(t *testing.T) {
 	const seeds, calls = 4, 250
 	for seed := range uint64(seeds) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
 			opts := subscribe()
 			opts.NoSIP, opts.NCS = true, fmt.Sprintf(", quarantine = %q", []string{"step", "loop"}[seed%2])
 			rig.Run(t, opts, func(r *rig.Rig) {
@@ -93,7 +92,6 @@ func TestServicesAtAnyMoment(t *testing.T) {
 	}
 	for seed := range uint64(6) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
 			opts := subscribe(all...)
 			opts.NoSIP, opts.Settings = true, "[services]\nno_answer = \"4s\"\n[[tariff]]\nprefixes = [\"\"]\nburst = 1\ninterval = \"5s\"\n"
 			rig.Run(t, opts, func(r *rig.Rig) {

@@ -14,7 +14,7 @@ import (
 	"github.com/tandemgw/tandem/ncs/mta"
 )
 
-// Four subscribers with every service do things at random, on a link that loses a fifth of its datagrams.
+// In each profile, subscribers act at random while the MTA restarts, loses connections and hears faxes, on a lossy link.
 func TestRestlessSubscribersLeaveNothingStuck(t *testing.T) {
 	settings := []string{"2:forward_no_answer=" + line3, "3:forward_busy=" + rig.Line1}
 	for n := range 4 {
