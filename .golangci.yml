@@ -80,6 +80,8 @@ linters:
           deny: *module
           allow:
             - github.com/tandemgw/tandem/bicc$
+            - github.com/tandemgw/tandem/internal/assoc
+            - github.com/tandemgw/tandem/internal/sctp
             - github.com/tandemgw/tandem/internal/loop
             - github.com/tandemgw/tandem/internal/netaddr
             - github.com/tandemgw/tandem/internal/sdp
@@ -106,7 +108,7 @@ linters:
           allow:
             - github.com/tandemgw/tandem/media/internal
         leaves:
-          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sdp,trace}/**", "!$test"]
+          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sctp,sdp,trace}/**", "!$test"]
           list-mode: lax
           deny: *module
         public-only:

@@ -6,9 +6,7 @@
 package bridge
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
@@ -22,6 +20,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/line"
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/store"
@@ -43,9 +42,7 @@ const (
 // A Network opens the gateway's signalling sockets and resolves names.
 type Network interface {
 	ListenPacket(netip.AddrPort) (net.PacketConn, error)
-	Listen(netip.AddrPort) (net.Listener, error)
-	Dial(ctx context.Context, hostPort string) (net.Conn, error)
-	Resolve(ctx context.Context, host string) (addrs []netip.Addr, ttl time.Duration, err error)
+	linkset.Network
 }
 
 // A Gateway is a running bridge. It is safe for concurrent use.
@@ -64,6 +61,7 @@ type Gateway struct {
 	// These belong to the loop.
 	sw       *call.Switch
 	agent    *line.Agent // nil with no [ncs]
+	links    *linkset.Set
 	trunks   []*trunk.Trunk
 	watchers map[*watcher]struct{}
 	draining bool
@@ -90,11 +88,10 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Media: &s.Media, Announce: func(leg string) bool {
 			return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
 		}})
-		err = g.startLines(s, network, log)
-		for i := 0; i < len(s.Trunks) && err == nil; i++ {
-			if err = g.startTrunk(&s.Trunks[i], network, log); err != nil {
-				err = s.Unusable(fmt.Sprintf("trunk.%d.listen", i), err)
-			}
+		g.links = linkset.New(linkset.Config{Links: s.Links, Network: network, Loop: g.loop, Tap: &g.tap, Log: log})
+		g.addTrunks(s)
+		if err = g.startLines(s, network, log); err == nil {
+			err = g.links.Start()
 		}
 		g.routeEmergencies(s.Emergency)
 	})
@@ -184,9 +181,7 @@ func (g *Gateway) Close() {
 	}
 	g.loop.Stop()
 	<-g.loop.Done()
-	for _, t := range g.trunks {
-		t.Close()
-	}
+	g.links.Close()
 	if g.agent != nil {
 		_ = g.agent.Conn.Close()
 	}

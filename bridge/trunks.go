@@ -1,21 +1,24 @@
 package bridge
 
 import (
-	"context"
-	"log/slog"
-	"net"
-
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
+	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 
-func (g *Gateway) startTrunk(s *settings.Trunk, network Network, log *slog.Logger) (err error) {
-	cfg := trunk.Config{Trunk: s, Loop: g.loop, Log: log, Switch: g.sw, Signalling: trunk.Signalling{Tap: &g.tap}}
-	if s.Connect != "" {
-		cfg.Dial = func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, s.Connect) }
-	} else if cfg.Listener, err = network.Listen(s.Listen); err != nil {
-		return err
+// A Link is a signalling link as the admin API shows it.
+type Link = linkset.Status
+
+// Links returns every link, in the order of the settings.
+func (g *Gateway) Links() (links []Link) {
+	g.loop.Do(func() { links = g.links.Status() })
+	return links
+}
+
+func (g *Gateway) addTrunks(s *settings.Settings) {
+	for i := range s.Trunks {
+		g.trunks = append(g.trunks, trunk.New(trunk.Config{
+			Trunk: &s.Trunks[i], Loop: g.loop, Log: g.log, Switch: g.sw, Signalling: trunk.Signalling{LinkSet: g.links},
+		}))
 	}
-	g.trunks = append(g.trunks, trunk.New(cfg))
-	return nil
 }

@@ -33,7 +33,7 @@ func need(t *testing.T, program, debianPackage string) string {
 
 // envelopes put each protocol on its well-known port. This tshark knows M3UA only on SCTP.
 var envelopes = map[trace.Protocol][]string{
-	trace.SIP: {"-u", "5060,5060"}, trace.NCS: {"-u", "2727,2427"}, trace.M3UA: {"-S", "2905,2905,3"},
+	trace.SIP: {"-u", "5060,5060"}, trace.NCS: {"-u", "2727,2427"}, trace.M3UA: {"-S", "2905,2905,3"}, trace.BICC: {"-S", "2906,2906,8"},
 }
 
 // dissect returns the fields that tshark reads from each packet, separated by |.
@@ -69,7 +69,7 @@ func sent(l *lab.Lab, protocol trace.Protocol) (messages [][]byte) {
 func faults(t *testing.T, protocol trace.Protocol, messages [][]byte) (found []string) {
 	t.Helper()
 	const warning = 0x600000
-	name := map[trace.Protocol]string{trace.SIP: ":sip", trace.NCS: ":mgcp", trace.M3UA: ":m3ua"}[protocol]
+	name := map[trace.Protocol]string{trace.SIP: ":sip", trace.NCS: ":mgcp", trace.M3UA: ":m3ua", trace.BICC: ":bicc"}[protocol]
 	rows := dissect(t, messages, envelopes[protocol], "-e", "frame.protocols", "-e", "_ws.malformed", "-e", "_ws.expert.severity", "-e", "_ws.expert.message")
 	for i, row := range rows {
 		f := strings.Split(row, "|")

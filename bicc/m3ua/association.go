@@ -1,250 +1,192 @@
 package m3ua
 
 import (
-	"bufio"
-	"context"
-	"encoding/binary"
 	"errors"
-	"net"
-	"sync"
+	"log/slog"
+	"slices"
 	"time"
+
+	"github.com/tandemgw/tandem/internal/assoc"
 )
 
 const (
 	tAck = 2 * time.Second // 4.3.4.1
 	// upTimeout is how long a connection may take to bring the ASP up.
-	upTimeout    = 10 * time.Second
-	writeTimeout = 5 * time.Second
-	// sendQueue holds a release for every call of a large trunk.
-	sendQueue = 1 << 14
+	upTimeout = 10 * time.Second
+	// maxBeats is how many BEATs may go unanswered.
+	maxBeats = 2
+	// maxEarly is how many DATA messages may overtake an ASPAC Ack.
+	maxEarly = 256
 )
 
-// aspState is the state of 4.3.1.
-type aspState uint8
-
-const (
-	aspDown aspState = iota
-	aspInactive
-	aspActive
-)
-
-// An association is one connection of a link.
+// An association is one connection of a link, and belongs to serve.
 type association struct {
-	link  *Link
-	conn  net.Conn
-	queue chan []byte
-	state aspState // owned by serve
+	*assoc.Association
+	link *Link
+	cfg  *Config
+
+	// ours is this end's state as an ASP, and theirs the peer's.
+	ours, theirs aspState
+	active       bool
+	// standby means that another ASP has taken the traffic over.
+	standby     bool
+	peerContext *uint32
+	early       []Data
+	unreachable map[PointCode]bool
+	silentBeats int
 }
 
 // serve runs an association until it ends.
-func (l *Link) serve(ctx context.Context, conn net.Conn) {
-	a := &association{link: l, conn: conn, queue: make(chan []byte, sendQueue)}
-	ctx, cancel := context.WithCancel(ctx)
-	frames := make(chan []byte)
-	var readErr error
-	var workers sync.WaitGroup
-	workers.Go(func() { a.write(ctx) })
-	workers.Go(func() {
-		defer close(frames)
-		readErr = a.read(ctx, frames)
-	})
-	defer workers.Wait()
-	defer cancel()
-	defer l.deactivate(a)
-
-	repeat := time.NewTicker(tAck)
+func (l *Link) serve(conn *assoc.Association) {
+	a := &association{Association: conn, link: l, cfg: &l.cfg, unreachable: map[PointCode]bool{}}
+	if a.Streams() == 1 {
+		a.Abort("the peer takes one SCTP stream, and M3UA needs two")
+		return
+	}
+	repeat, audit := time.NewTicker(tAck), time.NewTicker(auditEvery)
 	defer repeat.Stop()
-	began := time.Now()
-	a.advance()
+	defer audit.Stop()
+	lastUp, beat := time.Now(), a.nextBeat()
+	a.ask()
 	for {
 		select {
-		case <-ctx.Done():
-			return
 		case <-repeat.C:
-			if a.state != aspDown {
-				began = time.Now()
-			} else if time.Since(began) >= upTimeout {
-				l.cfg.Logger.Warn("the M3UA peer connected but did not come up", "peer", conn.RemoteAddr())
+			if a.ours != aspDown || a.theirs != aspDown {
+				lastUp = time.Now()
+			} else if time.Since(lastUp) >= upTimeout {
+				a.Abort("the peer connected but M3UA did not come up; check which end is the ASP")
 				return
 			}
-			a.advance()
-		case frame, ok := <-frames:
-			if ok {
-				a.receive(frame)
-				continue
-			}
-			if _, lost := errors.AsType[framingError](readErr); lost {
-				a.refuse(errProtocol)
-			}
-			if ctx.Err() == nil {
-				l.cfg.Logger.Warn("M3UA connection ended", "peer", conn.RemoteAddr(), "error", readErr)
-			}
-			return
-		}
-	}
-}
-
-func (a *association) read(ctx context.Context, frames chan<- []byte) error {
-	r := bufio.NewReader(a.conn)
-	for {
-		frame, err := readFrame(r)
-		if err != nil {
-			return err
-		}
-		a.trace(false, frame)
-		select {
-		case frames <- frame:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-// write empties the queue before it closes the connection, so that a last REL or ERR gets out.
-func (a *association) write(ctx context.Context) {
-	defer a.conn.Close()
-	for {
-		var frame []byte
-		select {
-		case frame = <-a.queue:
-		case <-ctx.Done():
-			if len(a.queue) == 0 {
+			a.releaseEarly()
+			a.ask()
+		case <-audit.C:
+			a.audit(func(pc PointCode) bool { return a.unreachable[pc] })
+		case <-beat:
+			if a.silentBeats++; a.silentBeats > maxBeats {
+				a.Abort("the peer does not answer heartbeats")
 				return
 			}
-			frame = <-a.queue
-		}
-		_ = a.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-		if _, err := a.conn.Write(frame); err != nil {
-			return
+			a.send(kindBEAT)
+			beat = a.nextBeat()
+		case frame, ok := <-a.Messages():
+			if !ok {
+				if _, lost := errors.AsType[framingError](a.Err()); lost {
+					a.refuse(message{}, errProtocol)
+				}
+				return
+			}
+			a.silentBeats, beat = 0, a.nextBeat()
+			a.receive(frame)
 		}
 	}
 }
 
-func (a *association) send(m message) bool {
-	frame := m.marshal()
-	a.trace(true, frame)
-	select {
-	case a.queue <- frame:
-		return true
+func (a *association) nextBeat() <-chan time.Time {
+	if a.cfg.Heartbeat == 0 {
+		return nil
+	}
+	return time.After(a.cfg.Heartbeat)
+}
+
+// send sends anything but DATA.
+func (a *association) send(k kind, params ...param) { a.Send(0, newMessage(k, params...).marshal()) }
+
+// refuse drops a message, and tells the peer and the log why.
+func (a *association) refuse(m message, code errorCode) {
+	a.Drop()
+	a.Warn("dropping a bad M3UA message", slog.String("error", code.String()), slog.String("kind", m.kind.String()))
+	var culprit param
+	switch code { // these two name the value at fault (3.8.1)
+	case errRoutingContext:
+		culprit = m.echo(tagRoutingContext)
+	case errNetworkAppearance:
+		culprit = m.echo(tagNetworkAppearance)
 	default:
-		// Call control relies on every message arriving, so a stalled peer loses the association.
-		_ = a.conn.Close()
-		return false
 	}
-}
-
-func (a *association) trace(sent bool, frame []byte) {
-	if a.link.cfg.Trace != nil {
-		a.link.cfg.Trace(a.conn, sent, frame)
-	}
-}
-
-// advance has an ASP ask for its next state.
-func (a *association) advance() {
-	switch {
-	case a.link.cfg.Dial == nil:
-	case a.state == aspDown:
-		a.send(message{kind: kindASPUP})
-	case a.state == aspInactive:
-		a.send(message{kind: kindASPAC})
-	}
-}
-
-func (a *association) enter(state aspState) {
-	a.state = state
-	if state == aspActive {
-		a.link.activate(a)
-	} else {
-		a.link.deactivate(a)
-	}
-}
-
-func (a *association) refuse(code errorCode) {
-	a.link.dropped.Add(1)
-	a.send(message{kindERR, []param{{tagErrorCode, binary.BigEndian.AppendUint32(nil, uint32(code))}}})
+	a.send(kindERR, number(tagErrorCode, uint32(code)), culprit)
 }
 
 func (a *association) receive(frame []byte) {
 	m, code := parse(frame)
-	if m.kind == kindERR { // never answered, however bad (3.8.1)
-		a.link.cfg.Logger.Warn("the M3UA peer reports an error", "code", errorOf(m))
+	if m.kind == kindERR && len(frame) >= headerSize { // never answered, however bad (3.8.1)
+		reported, _ := m.number(tagErrorCode)
+		a.Warn("the M3UA peer reports an error", slog.String("error", errorCode(reported).String()))
 		return
 	}
 	if code == 0 {
 		code = a.handle(m)
 	}
 	if code != 0 {
-		a.refuse(code)
+		a.refuse(m, code)
 	}
 }
 
-func errorOf(m message) errorCode {
-	if value := m.get(tagErrorCode); len(value) == 4 {
-		return errorCode(binary.BigEndian.Uint32(value))
-	}
-	return 0
-}
-
-// handle serves both roles at once, since between two peers either or both may
-// run the handshake (4.3.4.1.2).
 func (a *association) handle(m message) errorCode {
 	switch m.kind {
 	case kindDATA:
-		d, code := m.data()
-		if code == 0 && !a.link.deliver(a, d) {
-			return errUnexpected
-		}
-		return code
+		return a.receiveData(m)
 	case kindBEAT:
-		a.send(message{kindBEATAck, m.params})
-	case kindASPUP:
-		a.send(message{kind: kindASPUPAck})
-		if a.link.cfg.Dial == nil {
-			a.enter(aspInactive) // also from active: the peer has started afresh (4.3.4.1)
-		}
-	case kindASPAC:
-		if a.state == aspDown && a.link.cfg.Dial == nil {
-			return errUnexpected
-		}
-		a.send(message{kindASPACAck, routingContext(m)})
-		if a.link.cfg.Dial == nil {
-			a.send(message{kindNTFY, append([]param{{tagStatus, []byte{0, 1, 0, 3}}}, routingContext(m)...)}) // AS active
-			a.enter(aspActive)
-		}
-	case kindASPUPAck:
-		if a.state == aspDown && a.link.cfg.Dial != nil {
-			a.enter(aspInactive)
-			a.advance()
-		}
-	case kindASPACAck:
-		if a.state == aspInactive && a.link.cfg.Dial != nil {
-			a.enter(aspActive)
-		}
-	case kindASPIA:
-		a.send(message{kindASPIAAck, routingContext(m)})
-		fallthrough
-	case kindASPIAAck:
-		a.enter(min(a.state, aspInactive))
-	case kindASPDN:
-		a.send(message{kind: kindASPDNAck})
-		fallthrough
-	case kindASPDNAck:
-		a.enter(aspDown)
-	case kindNTFY, kindBEATAck:
+		a.send(kindBEATAck, m.params...)
+		return 0
+	case kindBEATAck:
+		return 0
+	case kindNTFY:
+		return a.notified(m)
+	case kindASPUP, kindASPDN, kindASPAC, kindASPIA:
+		return a.answer(m)
+	case kindASPUPAck, kindASPDNAck, kindASPACAck, kindASPIAAck:
+		a.acknowledged(m.kind)
+		return 0
+	case kindDUNA, kindDAVA, kindDAUD, kindSCON, kindDUPU, kindDRST:
+		return a.manage(m)
+	}
+	if m.kind.class() > lastClass {
+		return errClass
+	}
+	return errType
+}
+
+func (a *association) receiveData(m message) errorCode {
+	if m.get(tagProtocolData) == nil && m.get(tagDraftProtocolData) != nil {
+		a.Warn("the peer speaks a draft of M3UA from before RFC 3332, with its protocol data under tag 0002; set it to RFC 3332 or 4666")
+	}
+	d, code := m.data()
+	if code == 0 {
+		code = a.checkScope(m)
+	}
+	switch {
+	case code != 0:
+		return code
+	case a.deliver(d):
+	case a.ours != aspDown && !a.active && !a.standby && len(a.early) < maxEarly:
+		a.early = append(a.early, d) // the ASPAC Ack is on another stream, and may be just behind
 	default:
-		if m.kind.class() > lastClass {
-			return errClass
-		}
-		if m.kind.class() != classNetwork {
-			return errType
-		}
+		return errUnexpected
 	}
 	return 0
 }
 
-func routingContext(m message) []param {
-	if value := m.get(tagRoutingContext); value != nil {
-		return []param{{tagRoutingContext, value}}
+func (a *association) deliver(d Data) bool { return a.WhileActive(func() { a.cfg.Receive(d) }) }
+
+// releaseEarly delivers the DATA that was held, or drops it if the link is still not active.
+func (a *association) releaseEarly() {
+	for _, d := range a.early {
+		if !a.deliver(d) {
+			a.refuse(message{kind: kindDATA}, errUnexpected)
+		}
 	}
-	return nil
+	a.early = nil
+}
+
+// checkScope refuses a message that is meant for another network or application server.
+func (a *association) checkScope(m message) errorCode {
+	if appearance, ok := m.number(tagNetworkAppearance); ok && a.cfg.NetworkAppearance != nil && appearance != *a.cfg.NetworkAppearance {
+		return errNetworkAppearance
+	}
+	contexts := m.numbers(tagRoutingContext)
+	known := func(context *uint32) bool { return context != nil && slices.Contains(contexts, *context) }
+	if contexts != nil && a.cfg.RoutingContext != nil && !known(a.cfg.RoutingContext) && !known(a.peerContext) {
+		return errRoutingContext
+	}
+	return 0
 }

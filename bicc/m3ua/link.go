@@ -6,34 +6,74 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/netaddr"
+	"github.com/tandemgw/tandem/internal/assoc"
+	"github.com/tandemgw/tandem/internal/sctp"
 )
 
+// A Role says which end of a link asks to come up and go active.
+type Role string
+
+// The roles. Left unset, a link that dials is an ASP and one that listens answers.
 const (
-	firstRedial = 100 * time.Millisecond
-	lastRedial  = 2 * time.Second
-	dialTimeout = 5 * time.Second
-	// maxAssociations lets a peer come back before its old connection is seen to be dead.
-	maxAssociations = 4
+	// RoleASP asks, as an ASP does of a signalling gateway.
+	RoleASP Role = "asp"
+	// RoleAnswer waits to be asked.
+	RoleAnswer Role = "answer"
+	// RoleBoth is active once each end has asked the other: the double exchange of 5.6.2.
+	RoleBoth Role = "both"
 )
+
+// A TrafficMode is how the ASPs of one application server share its traffic (3.7.1).
+type TrafficMode uint32
+
+// The traffic modes. The zero value leaves the choice to the peer.
+const (
+	Override TrafficMode = iota + 1
+	Loadshare
+	Broadcast
+)
+
+// Options are what the two ends of a link must agree on. What is nil is not sent, and not checked.
+type Options struct {
+	Role                                     Role
+	RoutingContext, NetworkAppearance, ASPID *uint32
+	TrafficMode                              TrafficMode
+	// Heartbeat is how long the peer may be silent before it gets a BEAT. Two
+	// that go unanswered end the association. With 0 none is sent.
+	Heartbeat time.Duration
+}
 
 // Config describes a [Link]. Set either Dial or Listener.
+//
+// A connection is taken for a stream of bytes such as TCP, unless it has these methods of SCTP:
+//
+//	ReadMessage() (data []byte, stream uint16, ppid uint32, err error)
+//	WriteMessage(data []byte, stream uint16, ppid uint32) error
+//	Streams() uint16 // towards the peer
 type Config struct {
-	// Dial makes the link an ASP, which connects and reconnects.
+	// Dial makes the link connect and reconnect.
 	Dial func(context.Context) (net.Conn, error)
-	// Listener makes the link wait for an ASP from one of the networks in Allow.
+	// Listener makes the link wait for a peer from one of the networks in Allow.
 	// The link closes it.
 	Listener net.Listener
 	Allow    []netip.Prefix
+	Options
+
+	// Local are the point codes at this end, which an audit finds available. If there are none, all are.
+	Local []PointCode
+	// Remote are the point codes that Reachable is told of.
+	Remote []PointCode
 
 	// Active is told each time that the link becomes able or unable to carry
-	// data, and Receive gets that data. They are called one at a time.
-	Active  func(active bool)
-	Receive func(Data)
+	// data, and Receive gets that data. All of Remote can be reached when the
+	// link becomes active, until Reachable says otherwise. The three are called
+	// one at a time.
+	Active    func(active bool)
+	Receive   func(Data)
+	Reachable func(pc PointCode, reachable bool)
 
 	// Trace, if not nil, sees every message. It must not keep the frame.
 	Trace  func(conn net.Conn, sent bool, frame []byte)
@@ -42,13 +82,10 @@ type Config struct {
 
 // A Link keeps one association to a peer active. It is safe for concurrent use.
 type Link struct {
-	cfg     Config
-	stop    context.CancelFunc
-	running sync.WaitGroup
-
-	callbacks sync.Mutex // orders Active and Receive
-	active    atomic.Pointer[association]
-	dropped   atomic.Uint64
+	cfg    Config
+	keeper *assoc.Keeper
+	// context is the routing context of the DATA that is sent.
+	context atomic.Pointer[uint32]
 }
 
 // ErrInactive means that the link cannot carry data now.
@@ -56,113 +93,37 @@ var ErrInactive = errors.New("m3ua: the link is not active")
 
 // Start opens a link in the background.
 func Start(cfg Config) *Link {
-	ctx, stop := context.WithCancel(context.Background())
-	l := &Link{cfg: cfg, stop: stop}
-	if cfg.Listener != nil {
-		l.running.Go(func() { l.accept(ctx) })
-	} else {
-		l.running.Go(func() { l.connect(ctx) })
+	if cfg.Role == "" {
+		if cfg.Role = RoleASP; cfg.Listener != nil {
+			cfg.Role = RoleAnswer
+		}
 	}
+	l := &Link{cfg: cfg}
+	l.keeper = assoc.Start(assoc.Config{
+		Dial: cfg.Dial, Listener: cfg.Listener, Allow: cfg.Allow, PPID: sctp.PPIDM3UA, Frame: readFrame,
+		Serve: l.serve, Active: cfg.Active, Trace: cfg.Trace, Logger: cfg.Logger,
+	})
 	return l
 }
 
-// Send queues data for the peer. It never waits.
+// Send queues data for the peer. It never waits. Messages with one SLS stay in order.
 func (l *Link) Send(d Data) error {
-	a := l.active.Load()
-	if a == nil || !a.send(message{kindDATA, []param{d.param()}}) {
+	a := l.keeper.Active()
+	if a == nil {
+		return ErrInactive
+	}
+	m := newMessage(kindDATA, optional(tagNetworkAppearance, l.cfg.NetworkAppearance), optional(tagRoutingContext, l.context.Load()), d.param())
+	if !a.Send(1+uint16(d.SLS)%(max(a.Streams(), 2)-1), m.marshal()) { // never stream 0 (1.4.7)
 		return ErrInactive
 	}
 	return nil
 }
 
+// Peer returns the far end while the link is active, and the zero value otherwise.
+func (l *Link) Peer() netip.AddrPort { return l.keeper.Peer() }
+
 // Dropped counts the messages and connections that were refused.
-func (l *Link) Dropped() uint64 { return l.dropped.Load() }
+func (l *Link) Dropped() uint64 { return l.keeper.Dropped() }
 
 // Close sends what is queued, ends the link and waits for its goroutines.
-func (l *Link) Close() {
-	l.stop()
-	if l.cfg.Listener != nil {
-		_ = l.cfg.Listener.Close()
-	}
-	l.running.Wait()
-}
-
-func (l *Link) connect(ctx context.Context) {
-	for pause, reported := firstRedial, false; ; pause = min(2*pause, lastRedial) {
-		attempt, cancel := context.WithTimeout(ctx, dialTimeout)
-		conn, err := l.cfg.Dial(attempt)
-		cancel()
-		if err == nil {
-			began := time.Now()
-			l.serve(ctx, conn)
-			if time.Since(began) > lastRedial {
-				pause, reported = firstRedial, false
-			}
-		} else if !reported && ctx.Err() == nil {
-			l.cfg.Logger.Warn("cannot reach the M3UA peer; trying on", "error", err)
-			reported = true
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
-	}
-}
-
-func (l *Link) accept(ctx context.Context) {
-	var open atomic.Int32
-	for {
-		conn, err := l.cfg.Listener.Accept()
-		switch {
-		case errors.Is(err, net.ErrClosed):
-			return
-		case err != nil:
-			time.Sleep(firstRedial) // out of file descriptors, most likely
-		case !netaddr.Within(l.cfg.Allow, netaddr.Of(conn.RemoteAddr()).Addr()) || open.Load() == maxAssociations:
-			l.dropped.Add(1)
-			_ = conn.Close()
-		default:
-			open.Add(1)
-			l.running.Go(func() {
-				defer open.Add(-1)
-				l.serve(ctx, conn)
-			})
-		}
-	}
-}
-
-// activate makes a the association that carries data, in place of any other.
-func (l *Link) activate(a *association) {
-	l.callbacks.Lock()
-	defer l.callbacks.Unlock()
-	old := l.active.Load()
-	if old == a {
-		return
-	}
-	if old != nil {
-		l.active.Store(nil)
-		l.cfg.Active(false)
-		_ = old.conn.Close()
-	}
-	l.active.Store(a)
-	l.cfg.Active(true)
-}
-
-func (l *Link) deactivate(a *association) {
-	l.callbacks.Lock()
-	defer l.callbacks.Unlock()
-	if l.active.CompareAndSwap(a, nil) {
-		l.cfg.Active(false)
-	}
-}
-
-func (l *Link) deliver(a *association, d Data) bool {
-	l.callbacks.Lock()
-	defer l.callbacks.Unlock()
-	if l.active.Load() != a {
-		return false
-	}
-	l.cfg.Receive(d)
-	return true
-}
+func (l *Link) Close() { l.keeper.Close() }

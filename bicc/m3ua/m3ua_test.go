@@ -66,7 +66,7 @@ func TestASPConnectsAndReconnects(t *testing.T) {
 				t.Fatalf("with no peer Send gave %v", err)
 			}
 			peer, received := listen(&network, "127.0.0.0/8")
-			time.Sleep(lastRedial + time.Millisecond)
+			time.Sleep(2*time.Second + time.Millisecond)
 			if err := asp.Send(Data{Payload: []byte("odd")}); err != nil || string((<-received).Payload) != "odd" {
 				t.Fatalf("data did not arrive: %v", err)
 			}

@@ -57,6 +57,9 @@ func label(r trace.Record) string {
 	case trace.NCS:
 		words = labelNCS(r.Data)
 	case trace.M3UA:
+		data, _ := m3ua.ParseData(r.Data)
+		words = labelBICC(data.Payload)
+	case trace.BICC:
 		words = labelBICC(r.Data)
 	}
 	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
@@ -103,9 +106,8 @@ func labelNCS(datagram []byte) []string {
 	return nil
 }
 
-func labelBICC(frame []byte) []string {
-	data, _ := m3ua.ParseData(frame)
-	m, err := bicc.Parse(data.Payload)
+func labelBICC(message []byte) []string {
+	m, err := bicc.Parse(message)
 	if err != nil {
 		return nil
 	}

@@ -4,7 +4,6 @@ package memnet
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -22,7 +21,7 @@ const (
 type Network struct {
 	mu        sync.Mutex
 	sockets   map[netip.AddrPort]*packetConn
-	listeners map[netip.AddrPort]*listener
+	listeners map[port]*listener
 	filter    func(from, to netip.AddrPort, data []byte) bool
 	hosts     map[string][]netip.Addr
 	ports     uint16
@@ -140,81 +139,6 @@ func (c *packetConn) Close() error {
 	if c.network.sockets[c.addr] == c {
 		delete(c.network.sockets, c.addr)
 		close(c.closed)
-	}
-	return nil
-}
-
-// Listen opens a stream listener.
-func (n *Network) Listen(addr netip.AddrPort) (net.Listener, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.listeners[addr] != nil {
-		return nil, fmt.Errorf("memnet: %s is in use", addr)
-	}
-	if n.listeners == nil {
-		n.listeners = map[netip.AddrPort]*listener{}
-	}
-	l := &listener{network: n, addr: addr, queue: make(chan net.Conn), closed: make(chan struct{})}
-	n.listeners[addr] = l
-	return l, nil
-}
-
-// Dial connects to a listener, from the listener's own IP address.
-func (n *Network) Dial(ctx context.Context, addr string) (net.Conn, error) {
-	to, err := netip.ParseAddrPort(addr)
-	if err != nil {
-		return nil, err
-	}
-	n.mu.Lock()
-	l := n.listeners[to]
-	n.mu.Unlock()
-	if l == nil {
-		return nil, errors.New("memnet: connection refused")
-	}
-	from := netip.AddrPortFrom(to.Addr(), firstFreePort)
-	near, far := net.Pipe()
-	select {
-	case l.queue <- stream{far, to, from}:
-		return stream{near, from, to}, nil
-	case <-l.closed:
-		return nil, net.ErrClosed
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
-
-type stream struct {
-	net.Conn
-	local, remote netip.AddrPort
-}
-
-func (s stream) LocalAddr() net.Addr  { return net.TCPAddrFromAddrPort(s.local) }
-func (s stream) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(s.remote) }
-
-type listener struct {
-	network *Network
-	addr    netip.AddrPort
-	queue   chan net.Conn
-	closed  chan struct{}
-}
-
-func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.addr) }
-
-func (l *listener) Accept() (net.Conn, error) {
-	select {
-	case c := <-l.queue:
-		return c, nil
-	case <-l.closed:
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *listener) Close() error {
-	l.network.mu.Lock()
-	defer l.network.mu.Unlock()
-	if l.network.listeners[l.addr] == l {
-		delete(l.network.listeners, l.addr)
-		close(l.closed)
 	}
 	return nil
 }

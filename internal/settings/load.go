@@ -48,6 +48,10 @@ func Load(path string) (*Settings, error) {
 	if !root.has("media") {
 		root.fault("media", `every call needs the relay; add a [media] section with, for example, address = "192.0.2.1"`)
 	}
+	for _, t := range root.sections("link") {
+		s.readLink(t, required(t, "name", `"stp-a"`, text))
+		t.finish()
+	}
 	for _, t := range root.sections("trunk") {
 		s.readTrunk(t)
 		t.finish()

@@ -21,6 +21,7 @@ type Settings struct {
 	Tones     Tones
 	NCS       *NCS
 	Emergency Emergency
+	Links     []Link
 	Trunks    []Trunk
 	Admin     *Admin
 
@@ -29,8 +30,10 @@ type Settings struct {
 }
 
 // Unusable reports that the address under a key, such as "ncs.listen", could not be opened.
-func (s *Settings) Unusable(key string, err error) error {
-	return Faults{{s.root.doc.path, s.root.line(key), err.Error() + "; write an address of this machine, and a port that is free"}}
+func (s *Settings) Unusable(key string, err error) error { return s.root.unusable(key, err) }
+
+func (t *table) unusable(key string, err error) error {
+	return Faults{{t.doc.path, t.line(key), err.Error() + "; write an address of this machine, and a port that is free"}}
 }
 
 // DefaultDrain is how long tandem serve waits for calls to end when it is stopped.

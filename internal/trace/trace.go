@@ -19,6 +19,8 @@ const (
 	SIP  Protocol = "sip"
 	NCS  Protocol = "ncs"
 	M3UA Protocol = "m3ua"
+	// BICC is BICC directly on SCTP.
+	BICC Protocol = "bicc"
 )
 
 // A Record is one message as it was on the wire.
