@@ -52,6 +52,8 @@ type stp struct {
 	link *m3ua.Link
 	conn net.Conn
 	cics map[bicc.CIC]bool
+	// ucics are the UCIC messages that have passed.
+	ucics []string
 }
 
 func startSTP(r *rig.Rig, addr string) *stp {
@@ -71,7 +73,10 @@ func startSTP(r *rig.Rig, addr string) *stp {
 		Receive: func(d m3ua.Data) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			s.cics[rig.Must(bicc.Parse(d.Payload)).CIC] = true
+			m := rig.Must(bicc.Parse(d.Payload))
+			if s.cics[m.CIC] = true; m.Type == bicc.UCIC {
+				s.ucics = append(s.ucics, fmt.Sprint("CIC ", m.CIC, " from ", d.OPC))
+			}
 			_ = s.link.Send(d)
 		},
 	})
@@ -204,6 +209,13 @@ func TestMessagesGoByPointCodeAndService(t *testing.T) {
 		_ = a.link.Send(m3ua.Data{OPC: 2, DPC: 9, Service: m3ua.ServiceBICC, Payload: rsc})
 		rig.Equal(r, "stp-a", linkState(r, "stp-a"), "true 127.0.0.10:2905 2")
 		rig.Equal(r, "dropped, on a link that three trunks share", func() uint64 { return r.Bridge().Status().TrunkDropped }, 2)
+	})
+}
+
+func TestACICOfNoTrunkIsUnequipped(t *testing.T) {
+	withSTPs(t, func(r *rig.Rig, a, b *stp) {
+		_ = a.link.Send(m3ua.Data{OPC: 1, DPC: 9, Service: m3ua.ServiceBICC, Payload: vector("ff-1-iam")})
+		rig.Equal(r, "the answers", func() string { return fmt.Sprint(append(a.ucics, b.ucics...)) }, "[CIC 258 from 9]")
 	})
 }
 

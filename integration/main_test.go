@@ -23,8 +23,15 @@ var (
 	buildFlags []string
 )
 
+// guestBinary names the tandem that is built already, when these tests run again in an emulated machine.
+const guestBinary = "TANDEM_GUEST_BINARY"
+
 func TestMain(m *testing.M) {
 	sip.SetDefaultLogger(slog.New(slog.DiscardHandler))
+	if binary = os.Getenv(guestBinary); binary != "" {
+		m.Run()
+		return
+	}
 	dir, err := os.MkdirTemp("", "tandem-test")
 	if err != nil {
 		panic(err)

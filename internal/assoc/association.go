@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,8 @@ const (
 	sendQueue = 1 << 14
 	// warnEvery keeps a peer from filling the log.
 	warnEvery = time.Minute
+
+	stalled = "the peer has stopped reading"
 )
 
 type outgoing struct {
@@ -44,7 +47,7 @@ type Association struct {
 // serve runs an association until it ends.
 func (k *Keeper) serve(keeping context.Context, conn net.Conn, quiet bool) {
 	a := &Association{
-		keeper: k, conn: conn, log: k.cfg.Logger.With("peer", conn.RemoteAddr()),
+		keeper: k, conn: conn, log: k.cfg.Logger.With("peer", conn.RemoteAddr().String()),
 		queue: make(chan outgoing, sendQueue), messages: make(chan []byte), warned: map[string]time.Time{},
 	}
 	a.sctp, _ = conn.(sctp.Conn)
@@ -90,7 +93,7 @@ func (a *Association) Send(stream uint16, message []byte) bool {
 		return true
 	default:
 		// Call control relies on every message arriving, so a stalled peer loses the association.
-		a.Abort("the peer has stopped reading")
+		a.Abort(stalled)
 		return false
 	}
 }
@@ -206,6 +209,9 @@ func (a *Association) write(ctx context.Context) {
 			err = a.sctp.WriteMessage(m.data, m.stream, a.keeper.cfg.PPID)
 		} else if err == nil {
 			_, err = a.conn.Write(m.data)
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			a.Abort(stalled)
 		}
 		if err != nil {
 			return

@@ -72,7 +72,7 @@ func (s *Settings) readLink(t *table, name string) {
 		Name: name, section: t,
 		TCP:     optional(t, "transport", `"sctp"`, "", oneOf("sctp", "tcp")) == "tcp",
 		Raw:     optional(t, "protocol", `"m3ua"`, "", oneOf("m3ua", "bicc")) == "bicc",
-		Connect: list(t, "connect", `"192.0.2.3:2905"`, func(s string) (Address, error) { return splitHost(s, 0) }),
+		Connect: list(t, "connect", `"192.0.2.3:2905"`, hostAndPort),
 		Local:   list(t, "local", `"192.0.2.1:2905"`, localAddress),
 		Listen:  list(t, "listen", `"192.0.2.1:2905"`, listenAddress),
 		Allow:   list(t, "allow", `["192.0.2.3"]`, peer),

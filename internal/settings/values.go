@@ -73,10 +73,7 @@ func splitHost(s string, defaultPort uint16) (Address, error) {
 	return Address{}, fmt.Errorf("%q is not an IP address or a host name", s)
 }
 
-func hostAndPort(s string) (string, error) {
-	_, err := splitHost(s, 0)
-	return s, err
-}
+func hostAndPort(s string) (Address, error) { return splitHost(s, 0) }
 
 func hostAndOptionalPort(s string) (string, error) {
 	_, err := splitHost(s, 1)
