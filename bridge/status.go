@@ -18,6 +18,29 @@ type Line struct {
 	State    plugin.LineState `json:"state"`
 }
 
+// A Trunk is a trunk as the admin API shows it.
+type Trunk struct {
+	Name      string `json:"name"`
+	Up        bool   `json:"up"`
+	CICs      int    `json:"cics"`
+	Busy      int    `json:"busy"`
+	Blocked   int    `json:"blocked"`
+	Resetting int    `json:"resetting"`
+	Dropped   uint64 `json:"dropped"`
+}
+
+// Trunks returns every trunk, in the order of the settings.
+func (g *Gateway) Trunks() []Trunk {
+	trunks := []Trunk{}
+	g.loop.Do(func() {
+		for _, t := range g.trunks {
+			s := t.Status()
+			trunks = append(trunks, Trunk{t.Name, s.Up, int(t.LastCIC-t.FirstCIC) + 1, s.Busy, s.Blocked, s.Resetting, s.Dropped})
+		}
+	})
+	return trunks
+}
+
 // Status is what the gateway holds now, and what it has dropped since it started.
 type Status struct {
 	// Ready is false until the trunks have had a moment to come up, and again while draining.

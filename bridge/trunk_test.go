@@ -155,7 +155,7 @@ func TestBearerFailures(t *testing.T) {
 		"overrun elements": {vector("ff-2-apm-accepted", "\x08\x03\x81", "\x08\x7f\x81"), 47, "503"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
+			withRawTrunk(t, rig.Options{RawTrunk: `, codecs = "PCMA"`}, func(x rawTrunk) {
 				d := x.Proxy.Call("4930123456", rig.SDP("8"))
 				x.want(bicc.IAM)
 				x.send(tc.reply)
@@ -181,8 +181,10 @@ func TestBadMessagesCostOnlyTheirOwnCall(t *testing.T) {
 		x.send(vector("ff-1-iam", "\x20\x20v", "\x21\x20v"))
 		x.want(bicc.APM, "\x08\x83\x83\x60\x20")
 		x.released(127)
-		x.send(vector("df-1-iam", "\x71\x11\x01\x00", "\x02\x01\x00\x00"))
+		x.send(vector("df-1-iam", "\x71\x11\x01\x00", "\x02\x01\x00\x00", "\x01\x82\x83\x02", "\x01\x82\x83\x07")) // an idle bearer
 		x.released(79)
+		x.send(vector("df-1-iam", "\x71\x11\x01\x00", "\x02\x01\x00\x00", "\x07\x82\x83\x04", "\x07\x82\x83\x02")) // AAL2
+		x.released(65)
 		x.send(vector("ff-1-iam", "\x0a\x03\x02\x0a", "\x0a\x02\x02\x0a")) // 64 kbit/s data
 		x.released(65)
 		x.send(iam) // and no COT

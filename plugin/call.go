@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/contract"
@@ -37,8 +38,9 @@ type Call struct {
 	negotiateTurn chan struct{} // and this one until a negotiation has its reply
 	replies       chan *contract.Negotiated
 
-	end sync.Once
-	err error
+	q1912 atomic.Bool
+	end   sync.Once
+	err   error
 }
 
 // openCall starts a leg. ctx bounds the opening, and not the call.
@@ -68,6 +70,7 @@ func openCall(ctx context.Context, in *instance, first *contract.HostEvent) (*Ca
 		events: make(chan Event, eventBacklog), done: make(chan struct{}),
 		sendTurn: make(chan struct{}, 1), negotiateTurn: make(chan struct{}, 1), replies: make(chan *contract.Negotiated, 1),
 	}
+	c.q1912.Store(reply.GetOpened().GetQ1912())
 	go c.receive()
 	return c, nil
 }
@@ -77,6 +80,14 @@ func (c *Call) ID() string { return c.id }
 
 // Setup returns what the call was placed with.
 func (c *Call) Setup() Setup { return c.setup }
+
+// Interworking returns the standard by which the call's trunk wants causes mapped to and from SIP.
+func (c *Call) Interworking() Interworking {
+	if c.q1912.Load() {
+		return Q1912
+	}
+	return RFC3398
+}
 
 // Events returns the call's events. The channel is closed when the call has
 // ended, and [Call.Err] then says why. A call with 64 unread events is ended.
@@ -233,6 +244,7 @@ func (c *Call) receive() {
 		var event Event
 		switch m := message.GetKind().(type) {
 		case *contract.PluginEvent_Release:
+			c.q1912.Store(m.Release.GetQ1912())
 			c.finish(Cause(m.Release.GetCause()))
 			return
 		case *contract.PluginEvent_Negotiated:

@@ -75,3 +75,12 @@ func (c Cause) Error() string {
 	}
 	return text
 }
+
+// An Interworking is a standard that maps causes to and from SIP's status codes.
+type Interworking uint8
+
+// The two that there are. Q1912 is ITU-T Q.1912.5.
+const (
+	RFC3398 Interworking = iota
+	Q1912
+)

@@ -983,7 +983,9 @@ type Opened struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	CallId string                 `protobuf:"bytes,1,opt,name=call_id,json=callId,proto3" json:"call_id,omitempty"`
 	// Set after attach.
-	Setup         *Setup `protobuf:"bytes,2,opt,name=setup,proto3" json:"setup,omitempty"`
+	Setup *Setup `protobuf:"bytes,2,opt,name=setup,proto3" json:"setup,omitempty"`
+	// The call's trunk wants causes mapped by ITU-T Q.1912.5, and not by RFC 3398.
+	Q1912         bool `protobuf:"varint,3,opt,name=q1912,proto3" json:"q1912,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1030,6 +1032,13 @@ func (x *Opened) GetSetup() *Setup {
 		return x.Setup
 	}
 	return nil
+}
+
+func (x *Opened) GetQ1912() bool {
+	if x != nil {
+		return x.Q1912
+	}
+	return false
 }
 
 type Setup struct {
@@ -1383,7 +1392,9 @@ func (x *Answer) GetSdp() []byte {
 type Release struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An ITU-T Q.850 cause value.
-	Cause         uint32 `protobuf:"varint,1,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cause uint32 `protobuf:"varint,1,opt,name=cause,proto3" json:"cause,omitempty"`
+	// As in Opened, from the plugin: the call may have gone on to another trunk.
+	Q1912         bool `protobuf:"varint,2,opt,name=q1912,proto3" json:"q1912,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1423,6 +1434,13 @@ func (x *Release) GetCause() uint32 {
 		return x.Cause
 	}
 	return 0
+}
+
+func (x *Release) GetQ1912() bool {
+	if x != nil {
+		return x.Q1912
+	}
+	return false
 }
 
 type Digit struct {
@@ -1874,10 +1892,11 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"negotiated\x12\x14\n" +
 	"\x04hold\x18\a \x01(\bH\x00R\x04hold\x12,\n" +
 	"\areoffer\x18\b \x01(\v2\x10.tandem.v1.EmptyH\x00R\areofferB\x06\n" +
-	"\x04kind\"I\n" +
+	"\x04kind\"_\n" +
 	"\x06Opened\x12\x17\n" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
-	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xc8\x02\n" +
+	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\x12\x14\n" +
+	"\x05q1912\x18\x03 \x01(\bR\x05q1912\"\xc8\x02\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -1907,9 +1926,10 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"earlyMedia\x12\x10\n" +
 	"\x03sdp\x18\x03 \x01(\fR\x03sdp\"\x1a\n" +
 	"\x06Answer\x12\x10\n" +
-	"\x03sdp\x18\x01 \x01(\fR\x03sdp\"\x1f\n" +
+	"\x03sdp\x18\x01 \x01(\fR\x03sdp\"5\n" +
 	"\aRelease\x12\x14\n" +
-	"\x05cause\x18\x01 \x01(\rR\x05cause\"=\n" +
+	"\x05cause\x18\x01 \x01(\rR\x05cause\x12\x14\n" +
+	"\x05q1912\x18\x02 \x01(\bR\x05q1912\"=\n" +
 	"\x05Digit\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\"\n" +
 	"\fmilliseconds\x18\x02 \x01(\rR\fmilliseconds\"8\n" +

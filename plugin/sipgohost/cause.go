@@ -44,11 +44,43 @@ var causeByStatus = map[int]plugin.Cause{
 	500: 41, 501: 79, 502: 38, 503: 41, 504: 102, 505: 127, 513: 127, 600: 17, 603: 21, 604: 1,
 }
 
-func statusOf(cause plugin.Cause) int {
-	return cmp.Or(statusByCause[cause], sip.StatusInternalServerError)
+// The tables of Q.1912.5, less the entries that its defaults cover.
+var (
+	q1912StatusByCause = map[plugin.Cause]int{
+		1: 404, 2: 500, 3: 500, 4: 500, 5: 404, 8: 500, 9: 500, 17: 486, 22: 410, 24: 433, 27: 502, 28: 484, 29: 500, 34: 480, 91: 404, 102: 480, 127: 480,
+	}
+	q1912CauseByStatus = map[int]plugin.Cause{404: 1, 410: 22, 433: 24, 480: 20, 484: 28, 486: 17, 600: 17, 603: 21, 604: 1}
+)
+
+func statusOf(cause plugin.Cause, by plugin.Interworking) int {
+	switch {
+	case by == plugin.RFC3398:
+		return cmp.Or(statusByCause[cause], sip.StatusInternalServerError)
+	case cause <= plugin.CauseUnspecified:
+		return cmp.Or(q1912StatusByCause[cause], sip.StatusTemporarilyUnavailable)
+	}
+	return cmp.Or(q1912StatusByCause[cause], sip.StatusInternalServerError)
 }
 
-func causeOfResponse(res *sip.Response) plugin.Cause {
+// interworking is RFC 3398 until the call has a trunk that says otherwise.
+func (s *session) interworking() plugin.Interworking {
+	if s.call == nil {
+		return plugin.RFC3398
+	}
+	return s.call.Interworking()
+}
+
+func (s *session) causeOfCancel() plugin.Cause {
+	if s.interworking() == plugin.Q1912 {
+		return plugin.CauseUnspecified
+	}
+	return plugin.CauseNormalClearing
+}
+
+func (s *session) causeOf(res *sip.Response) plugin.Cause {
+	if s.interworking() == plugin.Q1912 {
+		return reasonOf(res, cmp.Or(q1912CauseByStatus[res.StatusCode], plugin.CauseInterworking))
+	}
 	cause := cmp.Or(causeByStatus[res.StatusCode], plugin.CauseUnspecified)
 	if res.StatusCode == sip.StatusNotAcceptableHere || res.StatusCode == sip.StatusGlobalNotAcceptable {
 		for _, w := range values(res, "Warning") {

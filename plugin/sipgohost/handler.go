@@ -165,7 +165,7 @@ func (h *Host) authorise(r *request, user string, setup *plugin.Setup) bool {
 	}
 	err := h.opts.Authorize(r.Request, user, setup)
 	if cause, named := errors.AsType[plugin.Cause](err); named {
-		r.reply(statusOf(cause), reason(cause))
+		r.reply(statusOf(cause, plugin.RFC3398), reason(cause))
 	} else if err != nil {
 		r.reply(sip.StatusForbidden)
 	}

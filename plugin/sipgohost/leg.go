@@ -67,7 +67,7 @@ func (l *leg) hangUp(cause plugin.Cause) {
 	case l.closed:
 	case !l.confirmed && l.ours: // the CANCEL sees to it
 	case !l.confirmed:
-		l.invite.refuse(statusOf(cause), reason(cause))
+		l.invite.refuse(statusOf(cause, l.s.interworking()), reason(cause))
 		l.close()
 	case l.invite != nil: // RFC 3261 15: not before the ACK
 		l.parting = cause
@@ -275,7 +275,7 @@ func (l *leg) refreshed(req *sip.Request, res *sip.Response) {
 	switch status := res.StatusCode; {
 	case l.closed:
 	case dialogLost(res):
-		l.lost(causeOfResponse(res))
+		l.lost(l.s.causeOf(res))
 	case status == statusRequestPending && l.ours: // glare: the end that placed the call waits longer
 		again(2100*time.Millisecond + rand.N(1900*time.Millisecond))
 	case status == statusRequestPending:

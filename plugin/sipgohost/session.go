@@ -196,7 +196,7 @@ func (s *session) place(call *plugin.Call) {
 			}
 			_ = s.tell(func(ctx context.Context) error { return call.Answer(ctx, nil) })
 		},
-		failed: func(res *sip.Response) { s.end(causeOfResponse(res)) },
+		failed: func(res *sip.Response) { s.end(s.causeOf(res)) },
 	})
 }
 

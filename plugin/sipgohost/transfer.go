@@ -84,7 +84,7 @@ func (l *leg) transfer(o *outgoing, id uint32) {
 	o.failed = func(res *sip.Response) {
 		timer.Stop()
 		if notify(res.StatusCode, res.Reason); s.current == nil { // the transferor did not wait
-			s.end(causeOfResponse(res))
+			s.end(s.causeOf(res))
 		}
 	}
 	o.answered = func(target *leg) {

@@ -50,9 +50,9 @@ func (s *session) acceptLeg(r *request) *leg {
 	}
 	// sipgo calls back with the transaction locked, which the loop may be waiting for.
 	if !r.tx.OnCancel(func(cancel *sip.Request) {
-		go s.post(func() { cancelled(reasonOf(cancel, plugin.CauseNormalClearing)) })
+		go s.post(func() { cancelled(reasonOf(cancel, s.causeOfCancel())) })
 	}) {
-		s.loop.Later(s.guarded(func() { cancelled(plugin.CauseNormalClearing) }))
+		s.loop.Later(s.guarded(func() { cancelled(s.causeOfCancel()) }))
 	}
 	if limit := parseSeconds(value(r, "Expires")); limit > 0 { // RFC 3261 13.3.1
 		in.expiry.Start(s.after, limit, func() {

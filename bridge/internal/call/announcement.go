@@ -47,7 +47,7 @@ func (a *announcement) Handle(e Event) {
 		s.Release(a.cause)
 		return
 	}
-	s.Say(Media{setup.Formats[i]})
+	s.Say(Media{Format: setup.Formats[i]})
 	s.Say(Progress{InBand: true})
 	s.sw.loop.Later(func() { s.peer().Media.Play(a.Sound, a.Lasts > a.Sound.Duration()) })
 	a.timer.Start(s.sw.loop.After, a.Lasts, func() { s.Release(a.cause) })

@@ -3,6 +3,7 @@ package call
 import (
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
@@ -77,9 +78,31 @@ func (c *Call) try(d Destination) {
 		callee := c.callee
 		c.routeTimer.Start(c.sw.loop.After, routeTimeout, func() { callee.Fail(plugin.CauseTimerExpiry, errSilentRoute) })
 	}
-	if c.caller.formats != nil { // its path was ready for an earlier one
-		c.caller.Say(Setup{c.caller.formats})
+	c.sw.loop.Later(c.offer) // in case the caller has said Setup already
+}
+
+// offer makes the called leg, once there is a destination and the caller's path is ready enough for it.
+func (c *Call) offer() {
+	from, to := c.caller, c.callee
+	_, eager := c.destination.(Continuity)
+	switch {
+	case c.State == Released || c.destination == nil || from.formats == nil:
+	case to.leg == nil && (eager || !from.pending):
+		c.Guard()
+		to.leg, to.pending = c.destination.NewLeg(to), from.pending
+		to.leg.Handle(Setup{from.formats, from.pending})
+	case to.leg != nil && to.pending && !from.pending:
+		to.pending = false
+		to.leg.Handle(PathReady{})
 	}
+}
+
+// UsesQ1912 reports whether a trunk of the call has its causes mapped by Q.1912.5.
+func (c *Call) UsesQ1912() bool {
+	return slices.ContainsFunc([]Destination{c.Origin, c.destination}, func(d Destination) bool {
+		i, ok := d.(Interworker)
+		return ok && i.UsesQ1912()
+	})
 }
 
 var errSilentRoute = errors.New("the emergency route is silent")
@@ -97,17 +120,22 @@ func (c *Call) next(cause plugin.Cause) (d Destination) {
 	return c.sw.announcer(cause)
 }
 
-// blamesRoute is true of the causes which say nothing of the called party: Q.850's class "resource unavailable".
-func blamesRoute(cause plugin.Cause) bool { return cause >= 32 && cause <= 47 }
+// blamesRoute is true of the causes which say nothing of the called party: Q.850's class "resource unavailable", and silence.
+func blamesRoute(cause plugin.Cause) bool {
+	return cause >= 32 && cause <= 47 || cause == plugin.CauseTimerExpiry
+}
 
 // follow keeps the call up to date with an event, and reports whether the other leg is to hear it.
 func (c *Call) follow(e Event, from, to *Side) bool {
 	switch e := e.(type) {
 	case Setup:
-		if to.leg != nil {
-			return false
+		if from.pending = e.Pending; to.leg == nil {
+			from.formats = e.Formats
 		}
-		from.formats, to.leg = e.Formats, c.destination.NewLeg(to)
+		c.offer()
+		return false
+	case Suspend:
+		from.suspended = e.Suspended
 	case Media:
 		from.formats = []media.Format{e.Format}
 		if f, ok := anchor.Choose(to.formats, e.Format); ok { // as that leg will choose
@@ -167,7 +195,7 @@ func (c *Call) watchMedia(heard uint64, silentChecks int) {
 			a, b := c.Caller.Quality, c.Callee.Quality
 			switch now := a.Received + a.Reports + b.Received + b.Reports; {
 			case c.State == Released:
-			case now != heard || c.caller.holding || c.callee.holding:
+			case now != heard || c.caller.holding || c.callee.holding || c.caller.suspended || c.callee.suspended:
 				c.watchMedia(now, 0)
 			case silentChecks+1 < mediaChecks:
 				c.watchMedia(now, silentChecks+1)

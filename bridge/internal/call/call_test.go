@@ -50,7 +50,7 @@ func TestPanicEndsOneCall(t *testing.T) {
 	sw.loop.Do(func() {
 		for _, number := range []dialplan.Number{"2", "1"} {
 			side, _ := sw.Originate(caller, Request{To: number, Origin: caller})
-			side.Say(Setup{})
+			side.Say(Setup{Formats: []media.Format{media.PCMU.Format()}})
 		}
 	})
 	sw.loop.Do(func() {

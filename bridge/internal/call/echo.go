@@ -14,7 +14,7 @@ func (echo) NewLeg(side *Side) Leg { return echo{side} }
 func (e echo) Handle(event Event) {
 	if setup, ok := event.(Setup); ok {
 		e.side.peer().Media.Echo()
-		e.side.Say(Media{setup.Formats[0]})
+		e.side.Say(Media{Format: setup.Formats[0]})
 		e.side.Say(Answer{})
 	}
 }

@@ -26,14 +26,32 @@ type Destination interface {
 	String() string
 }
 
+// A Continuity is a destination that can start on a call before the caller's path is ready.
+type Continuity interface{ TakesPendingSetup() }
+
+// An Interworker is a destination with a say in how the host maps causes.
+type Interworker interface{ UsesQ1912() bool }
+
 // An Event is something that one leg tells the other.
 type Event interface{ isEvent() }
 
 type (
-	// Setup says that the caller's path is ready, and lists its voice formats, best first.
-	Setup struct{ Formats []media.Format }
+	// Setup lists the caller's voice formats, best first. While it is Pending the
+	// caller's path is not ready, and the caller says it again when it is.
+	Setup struct {
+		Formats []media.Format
+		Pending bool
+	}
+	// PathReady is how a called leg that has had a pending Setup hears of that.
+	PathReady struct{}
 	// Media names the format that a leg has settled on. The called leg says it before any audio.
-	Media struct{ Format media.Format }
+	Media struct {
+		Format media.Format
+		// Others are those that it could try to change to.
+		Others []media.Format
+		// Changed says that its peer has chosen this in the middle of the call, so the other leg should follow.
+		Changed bool
+	}
 	// Fax asks the other leg to change to T.38, until the next Media.
 	Fax struct{ Params sdp.Attributes }
 	// FaxReply answers it.
@@ -51,20 +69,24 @@ type (
 	Answer struct{}
 	// Hold says that a party has held the call, or taken it back.
 	Hold struct{ Held bool }
+	// Suspend says that a party has left the call for a while without ending it, or is back.
+	Suspend struct{ Suspended, ByNetwork bool }
 	// Digit is a key press that the other leg has to signal.
 	Digit media.Digit
 )
 
-func (Setup) isEvent()    {}
-func (Media) isEvent()    {}
-func (Fax) isEvent()      {}
-func (FaxReply) isEvent() {}
-func (Data) isEvent()     {}
-func (Gate) isEvent()     {}
-func (Progress) isEvent() {}
-func (Answer) isEvent()   {}
-func (Hold) isEvent()     {}
-func (Digit) isEvent()    {}
+func (Setup) isEvent()     {}
+func (Media) isEvent()     {}
+func (Fax) isEvent()       {}
+func (FaxReply) isEvent()  {}
+func (PathReady) isEvent() {}
+func (Suspend) isEvent()   {}
+func (Data) isEvent()      {}
+func (Gate) isEvent()      {}
+func (Progress) isEvent()  {}
+func (Answer) isEvent()    {}
+func (Hold) isEvent()      {}
+func (Digit) isEvent()     {}
 
 // DefaultHops is SIP's usual Max-Forwards.
 const DefaultHops = 70
@@ -86,6 +108,10 @@ type Request struct {
 	Route Destination
 	// Refusal, if not 0, is why the call may not be made. It still gets its record and its announcement.
 	Refusal plugin.Cause
+	// Incomplete says that more digits of To are to come, and [Side.Complete] after them.
+	Incomplete bool
+	// Priority is the caller's category on a trunk.
+	Priority bool
 	// Gate is the D-QoS gate of the called line.
 	Gate uint32
 

@@ -36,8 +36,8 @@ func (s *Side) seat() {
 // Forward ends a called leg that has not answered, and moves the caller into a new call.
 func (s *Side) Forward(r Request) {
 	old := s.Call
-	c := s.sw.newCall(r)
-	if c.Refusal != 0 && len(c.routes) == 0 {
+	c := s.sw.open(r)
+	if !c.plan() {
 		s.Release(c.Refusal)
 		return
 	}
@@ -78,7 +78,7 @@ func (s *Side) Transfer(first *Side) bool {
 	for _, far := range []*Side{a, b} {
 		far.seat()
 		if far.answered {
-			far.Say(Media{far.formats[0]})
+			far.Say(Media{Format: far.formats[0]})
 		}
 		far.Say(Hold{far.holding}) // the subscriber's own hold has ended
 	}

@@ -29,6 +29,11 @@ func (sw *Switch) SetEmergency(numbers []dialplan.Number, routes []Destination) 
 // IsEmergency reports whether a normalised number is an emergency one.
 func (sw *Switch) IsEmergency(number dialplan.Number) bool { return sw.emergency[sw.Plan.Key(number)] }
 
+// IsWhole reports whether a number that is still being dialled has reached a line or the emergency services.
+func (sw *Switch) IsWhole(number dialplan.Number) bool {
+	return sw.IsEmergency(number) || sw.lines[sw.Plan.Key(number)] != nil
+}
+
 // route returns where a call can go, in the order to try: the emergency routes, or
 // a line's own number, or the trunks of the longest prefix, or the host.
 // Only a line may be where the call came from, and is then busy.

@@ -22,6 +22,8 @@ type Side struct {
 
 	answered      bool // as far as its peer knows
 	holding, held bool
+	pending       bool // as in [Setup]
+	suspended     bool
 	over          bool
 }
 

@@ -48,32 +48,48 @@ func NewSwitch(l *loop.Loop, log *slog.Logger, plan dialplan.Plan, media anchor.
 // Originate routes a new call from leg, which says [Setup] when its path is
 // ready. If it returns no side, the cause says why.
 func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
-	c := sw.newCall(r)
-	if len(c.routes) == 0 {
+	c := sw.open(r)
+	if !r.Incomplete && !c.plan() {
 		c.Log.Info("call refused", "from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via, "cause", int(c.Refusal))
 		c.State, c.Cause, c.Ended = Released, c.Refusal, c.Started
 		sw.forget(c)
 		return nil, c.Cause
 	}
-	c.caller = c.newSide(&c.Caller)
-	c.caller.leg = leg
-	c.start()
+	c.caller, c.callee = c.newSide(&c.Caller), c.newSide(&c.Callee)
+	if c.caller.leg = leg; r.Incomplete {
+		c.admit()
+	} else {
+		c.start()
+	}
 	return c.caller, 0
 }
 
-// newCall returns a call with no legs. If it has no routes either, its Refusal says why.
-func (sw *Switch) newCall(r Request) *Call {
-	if r.Hops--; sw.IsEmergency(r.To) {
-		r.Emergency, r.From.Private, r.Refusal = true, false, 0
-	} else {
-		r.Emergency, r.Location = false, ""
+// Complete routes a call whose number was incomplete.
+func (s *Side) Complete(to dialplan.Number) {
+	if s.over {
+		return
 	}
-	c := sw.open(r)
-	switch c.routes = sw.route(r); {
-	case r.Refusal != 0:
-	case sw.draining && !r.Emergency:
+	if s.To, s.Callee.Number, s.Incomplete = to, to.Digits(), false; s.plan() {
+		s.start()
+	} else {
+		s.Release(s.Refusal)
+	}
+}
+
+// plan finds the call's routes. If it has none, not even to an announcement, Refusal says why.
+func (c *Call) plan() bool {
+	sw := c.sw
+	c.Hops--
+	if c.Emergency = sw.IsEmergency(c.To); c.Emergency {
+		c.ToEmergency, c.From.Private, c.Refusal = true, false, 0
+	} else {
+		c.Location = ""
+	}
+	switch c.routes = sw.route(c.Request); {
+	case c.Refusal != 0:
+	case sw.draining && !c.Emergency:
 		c.Refusal = plugin.CauseTemporaryFailure
-	case r.To == "":
+	case c.To == "":
 		c.Refusal = plugin.CauseInvalidNumber
 	case len(c.routes) == 0:
 		c.Refusal = plugin.CauseUnallocatedNumber
@@ -84,12 +100,12 @@ func (sw *Switch) newCall(r Request) *Call {
 			c.routes = []Destination{announcer}
 		}
 	}
-	return c
+	return len(c.routes) > 0
 }
 
 func (sw *Switch) open(r Request) *Call {
 	c := &Call{Request: r, sw: sw, Record: &Record{
-		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(), ToEmergency: r.Emergency,
+		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(),
 		Caller: LegRecord{Number: r.From.Number.Digits(), Via: r.Origin.String()}, Callee: LegRecord{Number: r.To.Digits()},
 	}}
 	c.Log = sw.log.With("call", string(c.ID))
@@ -112,7 +128,8 @@ func (c *Call) start() {
 
 // admit counts the call among those that are up.
 func (c *Call) admit() {
-	if c.sw.calls[c.ID] = c; !c.Emergency {
+	c.sw.calls[c.ID] = c
+	if c.timer.Stop(); !c.Emergency {
 		c.timer.Start(c.sw.loop.After, answerTimeout, func() { c.Release(plugin.CauseNoAnswer) })
 	}
 	c.Guard()

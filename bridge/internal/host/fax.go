@@ -6,7 +6,6 @@ import (
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/bridge/internal/call"
-	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/media"
 )
 
@@ -47,7 +46,7 @@ func (l *leg) faxReplied(reply call.FaxReply) {
 		return
 	}
 	s.carryFax(*remote)
-	l.told = call.Media{}
+	l.told = media.Format{}
 	l.negotiated(s.describe(anchor.DescribeFax(s.rtp, reply.Params)), nil)
 }
 
@@ -59,17 +58,17 @@ func (l *leg) proposeFax(fax call.Fax) {
 		l.side.Say(call.FaxReply{})
 	default:
 		l.session.proposedFax = &fax
-		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Reoffer{}})
+		l.reoffer()
 	}
 }
 
 // proposeG711 offers the peer only G.711, unless it is using that.
 func (l *leg) proposeG711(data call.Data) {
 	s := &l.session
-	s.theirs = []media.Format{data.Format}
+	s.theirs, s.others = []media.Format{data.Format}, nil
 	if l.answered && l.fax == nil && (s.remote.IsFax() || !anchor.IsG711(s.format.Codec)) {
 		s.proposedG711 = true
-		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Reoffer{}})
+		l.reoffer()
 	}
 }
 
@@ -81,19 +80,20 @@ func (l *leg) reoffered(answer []byte) (err error) {
 		remote, params, ok := anchor.ReadFax(answer, s.rtp)
 		if s.proposedFax = nil; ok {
 			s.carryFax(remote)
-			l.told = call.Media{}
+			l.told = media.Format{}
 		} else if len(answer) > 0 { // it has declined the only stream, so the audio must be offered again
 			s.proposedG711 = true
-			l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Reoffer{}})
+			l.reoffer()
 		}
 		l.side.Say(call.FaxReply{Accepted: ok, Params: params})
 	case len(answer) > 0:
 		err = l.agree(answer)
 	case !s.agreed():
 		err = errors.New("there is no answer")
-	case s.proposedG711:
-		s.proposedG711, l.told = false, call.Media{}
-		l.tell() // the other leg may have to go back
+	case s.proposedG711 || s.following:
+		s.proposedG711, l.told = false, media.Format{}
+		l.tell(false) // the other leg may have to go back
 	}
+	s.following = false
 	return err
 }

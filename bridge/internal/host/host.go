@@ -74,14 +74,15 @@ func (h *Host) Serve(stream contract.Gateway_LegServer) error {
 			l.attach()
 		}
 	})
+	release := &contract.Release{Cause: uint32(cause)}
 	if l != nil {
 		go h.receive(stream, l)
 		for e := range l.outbox {
 			_ = stream.Send(e) // receive sees a broken stream too, and ends the call
 		}
-		cause = l.cause
+		release = l.release
 	}
-	return stream.Send(&contract.PluginEvent{Kind: &contract.PluginEvent_Release{Release: &contract.Release{Cause: uint32(cause)}}})
+	return stream.Send(&contract.PluginEvent{Kind: &contract.PluginEvent_Release{Release: release}})
 }
 
 func (h *Host) receive(stream contract.Gateway_LegServer, l *leg) {

@@ -3,6 +3,7 @@ package host
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,13 +32,13 @@ type leg struct {
 	timer   loop.Timer
 
 	fax      *anchor.Remote // an offer that awaits the other leg
-	told     call.Media     // what the other leg last heard
-	started  bool           // a caller has said Setup
+	told     media.Format   // what the other leg last heard
+	started  bool           // a caller has said Setup, with its path ready
 	answered bool
 	holding  bool // the host's party holds the call
 
-	outbox chan *contract.PluginEvent // closed when the call has ended, with cause set
-	cause  plugin.Cause
+	outbox  chan *contract.PluginEvent // closed when the call has ended, with release set
+	release *contract.Release
 }
 
 func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
@@ -62,26 +63,43 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 		l.opened(nil)
 		if !l.session.pathReady() { // RFC 3312 6: answer now, and alert nobody yet
 			l.progress(call.Progress{}, l.session.answer())
+			l.side.Say(call.Setup{Formats: l.session.formats(), Pending: true})
 		}
-		l.tell()
+		l.tell(false)
 	})
 	return l, 0
 }
 
-// tell keeps the other leg up to date with the session.
-func (l *leg) tell() {
-	now := call.Media{Format: l.session.format}
-	switch {
+// tell keeps the other leg up to date with the session. byPeer says that the peer has made an offer.
+func (l *leg) tell(byPeer bool) {
+	switch now := l.session.format; {
 	case !l.session.pathReady() || l.session.remote.IsFax():
 		return
 	case !l.called && !l.started:
 		l.started = true
 		l.side.Say(call.Setup{Formats: l.session.formats()})
 	case now != l.told:
-		l.side.Say(now)
+		l.side.Say(call.Media{Format: now, Changed: byPeer})
 	}
-	l.told = now
+	l.told = l.session.format
 }
+
+// follow offers the peer the other leg's codec, if that has changed or cannot be converted.
+func (l *leg) follow(changed bool) {
+	s := &l.session
+	if !l.answered || !s.agreed() || s.remote.IsFax() || l.fax != nil || len(s.theirs) != 1 {
+		return
+	}
+	theirs := s.theirs[0].Codec
+	if !s.format.Codec.Meets(theirs) && anchor.Offer(s.Codecs, s.theirs...) == nil {
+		l.side.Say(call.Media{Format: s.format}) // it has to come back
+	} else if !s.format.Codec.Meets(theirs) || changed && theirs != s.format.Codec && slices.Contains(s.Codecs, theirs) {
+		s.following = true
+		l.reoffer()
+	}
+}
+
+func (l *leg) reoffer() { l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Reoffer{}}) }
 
 func (l *leg) announce() {
 	if !l.host.Announce(l.id) {
@@ -116,10 +134,11 @@ func (l *leg) Handle(e call.Event) {
 			l.announce()
 		})
 	case call.Media:
-		if l.session.theirs = []media.Format{e.Format}; l.session.offered {
+		if l.session.theirs, l.session.others = []media.Format{e.Format}, e.Others; l.session.offered {
 			l.session.answer()
-			l.told.Format = l.session.format
+			l.told = l.session.format
 		}
+		l.follow(e.Changed)
 	case call.Fax:
 		l.proposeFax(e)
 	case call.Data:
@@ -138,6 +157,7 @@ func (l *leg) Handle(e call.Event) {
 			l.session.offer()
 		}
 		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Answer{Answer: &contract.Answer{Sdp: l.session.last}}})
+		l.follow(false)
 	case call.Hold:
 		if l.session.held != e.Held {
 			l.session.held = e.Held
@@ -153,7 +173,7 @@ func (l *leg) Handle(e call.Event) {
 func (l *leg) Released(cause plugin.Cause) {
 	delete(l.host.waiting, l.id)
 	l.timer.Stop()
-	l.cause = cause
+	l.release = &contract.Release{Cause: uint32(cause), Q1912: l.side.UsesQ1912()}
 	close(l.outbox)
 }
 
@@ -185,7 +205,7 @@ func (l *leg) receive(event *contract.HostEvent) {
 	case *contract.HostEvent_Gate:
 		l.side.Say(call.Gate{ID: e.Gate})
 	case *contract.HostEvent_SdpOffer:
-		l.session.proposedFax = nil // the peer was quicker
+		l.session.proposedFax, l.session.following = nil, false // the peer was quicker
 		if answer, err := l.takeOffer(e.SdpOffer); err == nil || !l.offerFax(e.SdpOffer) {
 			l.negotiated(answer, err)
 		}
@@ -215,7 +235,7 @@ func (l *leg) takeOffer(offer []byte) ([]byte, error) {
 		return nil, err
 	}
 	answer := l.session.answer()
-	l.tell()
+	l.tell(true)
 	l.hold(!l.session.peerListens())
 	return answer, nil
 }
@@ -224,7 +244,7 @@ func (l *leg) agree(answer []byte) error {
 	if err := l.session.takeAnswer(answer); err != nil {
 		return err
 	}
-	l.tell()
+	l.tell(false)
 	// While we hold the call, a peer may answer "inactive" without holding it too.
 	if listens := l.session.peerListens(); listens || !l.session.held {
 		l.hold(!listens)
@@ -240,7 +260,7 @@ func (l *leg) hold(holding bool) {
 }
 
 func (l *leg) opened(setup *contract.Setup) {
-	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: &contract.Opened{CallId: string(l.side.ID), Setup: setup}}})
+	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: &contract.Opened{CallId: string(l.side.ID), Setup: setup, Q1912: l.side.UsesQ1912()}}})
 }
 
 func (l *leg) progress(p call.Progress, sdp []byte) {

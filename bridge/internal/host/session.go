@@ -21,6 +21,7 @@ type session struct {
 	*settings.Media
 	rtp    anchor.RTP
 	theirs []media.Format // what the other leg can use; nil until it has said
+	others []media.Format // what it could try to change to
 	peer   netip.Addr     // where the signalling comes from
 
 	remote   anchor.Remote
@@ -32,6 +33,8 @@ type session struct {
 	// What our next offer asks for, after the other leg has heard a fax or a modem.
 	proposedFax  *call.Fax
 	proposedG711 bool
+	// following is the same after the other leg has changed its codec.
+	following bool
 
 	id, version uint64
 	last        []byte // our latest description
@@ -45,10 +48,18 @@ func (s *session) agreed() bool { return s.format.Codec != "" }
 
 // wanted is the codec in use, and after it the other leg's.
 func (s *session) wanted() []media.Format {
-	if s.agreed() {
-		return append([]media.Format{s.format}, s.theirs...)
+	if !s.agreed() || s.following {
+		return s.theirs
 	}
-	return s.theirs
+	return append([]media.Format{s.format}, s.theirs...)
+}
+
+// crossing returns a format of the peer's that can reach the other leg, if need be once that has changed.
+func (s *session) crossing(formats, wanted []media.Format) (media.Format, bool) {
+	if f, ok := anchor.Choose(formats, wanted...); ok || s.others == nil {
+		return f, ok
+	}
+	return anchor.Choose(formats, s.others...)
 }
 
 // formats returns what the peer can use, best first.
@@ -72,7 +83,7 @@ func (s *session) pathReady() bool { return preconditionsMet(s.remote.Attributes
 func (s *session) take(text []byte, isOffer bool) error {
 	var next security
 	remote, err := anchor.ReadRemote(text, s.Codecs, func(r anchor.Remote) (err error) {
-		if _, ok := anchor.Choose(r.Voice, s.theirs...); !ok {
+		if _, ok := s.crossing(r.Voice, s.theirs); !ok {
 			return errNoWayAcross
 		}
 		next, err = s.security.negotiate(r, s.rtp, s.RequireSRTP, isOffer, r.AddrPort() != s.remote.AddrPort())
@@ -86,7 +97,7 @@ func (s *session) take(text []byte, isOffer bool) error {
 
 // answer accepts the offer with one codec, so that the peer sends no other.
 func (s *session) answer() []byte {
-	format, _ := anchor.Choose(s.remote.Voice, s.wanted()...)
+	format, _ := s.crossing(s.remote.Voice, s.wanted())
 	// These parameters bind both directions, so the far end's answer has to come through (RFC 3952 5, RFC 7261 3.3).
 	if len(s.theirs) == 1 && s.theirs[0].Codec == format.Codec && (format.Codec == media.ILBC && format.Param("mode") == "20" || format.Codec == media.G729 && format.Params == "") {
 		format.Params = s.theirs[0].Params
@@ -165,7 +176,7 @@ func (s *session) takeAnswer(text []byte) error {
 	}
 	// RFC 3264 7: its first choice. It takes the others too, which saves converting them.
 	first := slices.IndexFunc(s.remote.Voice, func(f media.Format) bool { return anchor.Meets(f.Codec, s.theirs) })
-	s.agree(append(s.remote.With(s.remote.Voice[first]), s.remote.Voice...), offered)
+	s.agree(append(s.remote.With(s.remote.Voice[max(first, 0)]), s.remote.Voice...), offered)
 	return nil
 }
 

@@ -4,8 +4,10 @@ import (
 	"errors"
 
 	"github.com/tandemgw/tandem/bicc"
+	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -16,17 +18,32 @@ const (
 	maxHopCounter = 0x1f
 )
 
-// addressing returns the parameters of an IAM that say who calls whom.
-func (t *Trunk) addressing(r call.Request) ([]bicc.Param, error) {
-	called, err := t.number(call.Party{Number: r.To}).Param(bicc.CalledNumber)
-	if err != nil {
+// iam returns the parameters that say who calls whom, and for what.
+func (t *Trunk) iam(r call.Request, first media.Codec, expectsCOT bool) ([]bicc.Param, error) {
+	to := t.number(call.Party{Number: r.To})
+	if !r.Emergency { // a trunk's rules for ordinary numbers must not garble 112
+		to.Digits = t.Outgoing.Apply(to.Digits)
+	}
+	to.Complete = t.Overlap
+	called, err := to.Param(bicc.CalledNumber)
+	if err != nil || to.Digits == "" {
 		return nil, errors.Join(plugin.CauseInvalidNumber, err)
 	}
 	hops := min(r.Hops/hopFactor, maxHopCounter)
 	if hops <= 0 {
 		return nil, errors.Join(plugin.CauseRoutingError, call.ErrLoop)
 	}
-	params := []bicc.Param{called, {Code: bicc.HopCounter, Value: []byte{byte(hops)}}}
+	indicators := bicc.SpeechCall()
+	if indicators.ExpectsCOT = expectsCOT; r.Emergency || r.Priority {
+		indicators.Category = bicc.Priority
+	}
+	if first == media.ClearMode {
+		indicators.Medium = bicc.Unrestricted
+	}
+	params := append(indicators.Params(), called, bicc.Param{Code: bicc.HopCounter, Value: []byte{byte(hops)}})
+	if t.NbUP && anchor.IsG711(first) { // IPBCP names only the framing
+		params = append(params, bicc.Law(wireCodec(first.Format()).Type))
+	}
 	add := func(code bicc.ParamCode, p call.Party) {
 		if param, err := t.number(p).Param(code); err == nil && p.Number != "" {
 			params = append(params, param)
@@ -51,7 +68,7 @@ func (t *Trunk) addressing(r call.Request) ([]bicc.Param, error) {
 
 func (t *Trunk) number(p call.Party) bicc.Number {
 	n := bicc.Number{Nature: bicc.UnknownNature, Digits: p.Number.Digits()}
-	if digits, ok := t.Switch.Plan.ToNational(p.Number); ok {
+	if digits, ok := t.Switch.Plan.ToNational(p.Number); ok && (!t.AlwaysInternational || !p.Number.IsGlobal()) {
 		n.Nature, n.Digits = bicc.National, digits
 	} else if p.Number.IsGlobal() {
 		n.Nature = bicc.International
@@ -62,12 +79,16 @@ func (t *Trunk) number(p call.Party) bicc.Number {
 	return n
 }
 
-// request reads who calls whom. A number that is missing or unreadable is left empty.
+// request reads who calls, and how the call has come here. A number that is missing or unreadable is left empty.
 func (t *Trunk) request(iam *bicc.Message) call.Request {
 	r := call.Request{
-		From: t.party(iam.Get(bicc.CallingNumber)), To: t.party(iam.Get(bicc.CalledNumber)).Number,
+		From: t.party(iam.Get(bicc.CallingNumber)), Priority: iam.Indicators().Category == bicc.Priority,
 		Hops: call.DefaultHops, Origin: t, ViaHost: t.ViaHost,
 	}
+	if given, ok := iam.AdditionalCallingNumber(); ok && r.From.Number == "" {
+		r.From = call.Party{Number: t.normalise(given), Private: r.From.Private || given.Presentation == bicc.Restricted}
+	}
+	r.Location = string(t.party(iam.Get(bicc.LocationNumber)).Number)
 	if counter := iam.Get(bicc.HopCounter); len(counter) > 0 {
 		r.Hops = int(counter[0]&maxHopCounter) * hopFactor
 	}
@@ -86,16 +107,27 @@ func (t *Trunk) request(iam *bicc.Message) call.Request {
 
 func (t *Trunk) party(value []byte) call.Party {
 	n, _ := bicc.ParseNumber(value)
-	p := call.Party{Private: n.Presentation == bicc.Restricted}
+	return call.Party{Number: t.normalise(n), Private: n.Presentation == bicc.Restricted}
+}
+
+func (t *Trunk) calledNumber(n bicc.Number) dialplan.Number {
+	if number := t.normalise(n); t.Switch.IsEmergency(number) {
+		return number
+	}
+	n.Digits = t.Incoming.Apply(n.Digits)
+	return t.normalise(n)
+}
+
+func (t *Trunk) normalise(n bicc.Number) (number dialplan.Number) {
 	digits, err := dialplan.Parse(n.Digits)
 	switch plan := t.Switch.Plan; {
 	case err != nil:
 	case n.Nature == bicc.International:
-		p.Number = "+" + digits
+		number = "+" + digits
 	case n.Nature == bicc.National && len(digits) >= plan.LocalLength: // switches mark 112 as national too
-		p.Number = plan.FromNational(digits)
+		number = plan.FromNational(digits)
 	default:
-		p.Number, _ = plan.Normalise(n.Digits)
+		number, _ = plan.Normalise(n.Digits)
 	}
-	return p
+	return number
 }
