@@ -31,6 +31,7 @@ func Handler(g *bridge.Gateway) http.Handler {
 		}
 		_, _ = fmt.Fprintln(w, "ok")
 	})
+	mux.HandleFunc("GET /api/v1/links", paged(g.Links))
 	mux.HandleFunc("GET /api/v1/lines", paged(g.Lines))
 	mux.HandleFunc("GET /api/v1/calls", paged(g.Calls))
 	mux.HandleFunc("GET /api/v1/trunks", paged(g.Trunks))
