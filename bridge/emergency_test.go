@@ -2,6 +2,8 @@ package bridge_test
 
 import (
 	"context"
+	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -209,5 +211,20 @@ func TestFaxDoesNotCutAThreeWayEmergencyCall(t *testing.T) {
 		wire.saw("!image/t38") // the mix goes over that connection
 		first.Bye()
 		d.Bye()
+	})
+}
+
+func TestSlowMTADoesNotCostAnEmergencyRoute(t *testing.T) {
+	opts := subscribe()
+	opts.Settings = "[emergency]\nroutes = [\"london\", \"host\"]\n"
+	rig.Run(t, opts, func(r *rig.Rig) {
+		phone := lift(r.MTA.Line(1))
+		mend := cutOff(r, func(_ netip.AddrPort, text string) bool { return strings.HasPrefix(text, "CRCX") })
+		dial(phone, "112")
+		rig.Pass(9 * time.Second)
+		mend()
+		rig.Pass(4 * time.Second)
+		r.Incoming(0).Answer()
+		r.Proxy.Never("INVITE", time.Minute)
 	})
 }

@@ -304,7 +304,7 @@ func (r *Rig) CheckIdle() {
 	}
 	stacks := make([]byte, 1<<22)
 	stacks = stacks[:runtime.Stack(stacks, true)]
-	for _, owner := range []string{"plugin.openCall", "sipgohost.(*session)", "sipgohost.(*serverInvite)", "host.(*Host).Serve", "handset.New"} {
+	for _, owner := range []string{"plugin.openCall", "sipgohost.(*session)", "sipgohost.(*serverInvite)", "host.(*Host).Serve", "handset.(*Handset).listen"} {
 		left += fmt.Sprintf(", goroutines of %s %d", owner, bytes.Count(stacks, []byte(owner)))
 	}
 	if strings.ContainsAny(left, "123456789") {

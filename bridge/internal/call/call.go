@@ -74,10 +74,7 @@ func (c *Call) try(d Destination) {
 	c.destination, c.callee, c.progress = d, c.newSide(&c.Callee), nil
 	c.Callee.Via = d.String()
 	c.callee.seat()
-	if c.routeTimer.Stop(); c.Emergency && len(c.routes) > 0 {
-		callee := c.callee
-		c.routeTimer.Start(c.sw.loop.After, routeTimeout, func() { callee.Fail(plugin.CauseTimerExpiry, errSilentRoute) })
-	}
+	c.routeTimer.Stop()
 	c.sw.loop.Later(c.offer) // in case the caller has said Setup already
 }
 
@@ -89,6 +86,9 @@ func (c *Call) offer() {
 	case c.State == Released || c.destination == nil || from.formats == nil:
 	case to.leg == nil && (eager || !from.pending):
 		c.Guard()
+		if c.Emergency && len(c.routes) > 0 {
+			c.routeTimer.Start(c.sw.loop.After, routeTimeout, func() { to.Fail(plugin.CauseTimerExpiry, errSilentRoute) })
+		}
 		to.leg, to.pending = c.destination.NewLeg(to), from.pending
 		to.leg.Handle(Setup{from.formats, from.pending})
 	case to.leg != nil && to.pending && !from.pending:
