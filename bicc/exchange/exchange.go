@@ -1,8 +1,14 @@
-// Package exchange simulates the far end of a BICC trunk. A Go program places
-// and answers its calls, which are set up fast forward with IPBCP and carry real RTP.
+// Package exchange simulates the far end of a BICC trunk. A Go program places and
+// answers its calls, which carry real RTP.
+//
+// It takes calls in all four set-ups and in either framing, whatever its [Config]
+// says of its own. It speaks and hears G.711. In plain RTP it signals and echoes
+// other codecs too; in Nb UP it refuses them. [Exchange.Misbehave] and the resets and
+// blocks show how a peer copes with a bad day.
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -25,11 +31,53 @@ type Config struct {
 	OPC, DPC m3ua.PointCode
 	// FirstCIC and LastCIC bound the trunk.
 	FirstCIC, LastCIC bicc.CIC
-	// Codecs are those that it accepts; it asks for the first. The default is A-law, then mu-law.
+	// Allow lists the networks that the peer may connect from. The default is the listener's own address.
+	Allow []netip.Prefix
+	// Grace is how long answered calls outlive the link.
+	Grace time.Duration
+
+	// Setup is that of the calls that it places.
+	Setup Setup
+	// Notify asks a caller for "connected" in the forward set-ups.
+	Notify bool
+	// Negotiate offers a codec list in the delayed set-ups, and selects from the caller's.
+	Negotiate bool
+	// Codecs are those that it accepts, best first. The default is A-law, then mu-law.
 	Codecs []media.Codec
+
+	// IPBCP is the version that it asks in, and the highest that it knows: 1, the default, or 2.
+	IPBCP int
+	// Media is its address for RTP, or one of each family. The first is the preferred
+	// one, and the network's default. The default is the listener's.
+	Media []netip.Addr
+	// NbUP has its Requests ask for the framing of mobile switches.
+	NbUP bool
+	// Echo sends each call's audio back.
+	Echo bool
 	// ListenRTP opens a bearer's socket. The default opens a UDP one.
 	ListenRTP func(netip.AddrPort) (net.PacketConn, error)
+
+	// Linked, if not nil, is told when the link comes and goes, and Changed gets each
+	// new status of a call. They must not wait, or call the exchange or its calls.
+	Linked  func(up bool)
+	Changed func(*Call, Status)
 }
+
+// A Fault is a way to misbehave.
+type Fault uint8
+
+// The faults.
+const (
+	// Behave is no fault.
+	Behave Fault = iota
+	// StaySilent drops every BICC message that arrives. The link stays up.
+	StaySilent
+	// IgnoreBearer drops every IPBCP message that arrives.
+	IgnoreBearer
+	// AnswerConfused and AnswerRejected give that reply to every IPBCP Request, for a set-up or a modification.
+	AnswerConfused
+	AnswerRejected
+)
 
 // backlog is how many calls can wait for Accept.
 const backlog = 64
@@ -37,26 +85,36 @@ const backlog = 64
 // An Exchange is a running simulator. It and its calls are safe for concurrent use.
 type Exchange struct {
 	cfg      Config
-	addr     netip.Addr
 	loop     *loop.Loop
 	link     *m3ua.Link
-	group    *csf.Group
 	incoming chan *Call
+
+	// These belong to the loop.
+	group *csf.Group
+	calls map[*signalling]struct{}
+	fault Fault
 }
 
-// New starts an exchange that owns the listener. It takes a peer only from its own IP address.
+// New starts an exchange that owns the listener.
 func New(l net.Listener, cfg Config) *Exchange {
-	if cfg.Codecs == nil {
+	own := netaddr.Of(l.Addr()).Addr()
+	if cfg.IPBCP = cmp.Or(cfg.IPBCP, 1); len(cfg.Codecs) == 0 {
 		cfg.Codecs = []media.Codec{media.PCMA, media.PCMU}
+	}
+	if len(cfg.Media) == 0 {
+		cfg.Media = []netip.Addr{own}
+	}
+	if len(cfg.Allow) == 0 {
+		cfg.Allow = []netip.Prefix{netip.PrefixFrom(own, own.BitLen())}
 	}
 	if cfg.ListenRTP == nil {
 		cfg.ListenRTP = handset.ListenUDP
 	}
-	x := &Exchange{cfg: cfg, addr: netaddr.Of(l.Addr()).Addr(), loop: loop.New(slog.Default(), 256), incoming: make(chan *Call, backlog)}
+	x := &Exchange{cfg: cfg, loop: loop.New(slog.Default(), 256), incoming: make(chan *Call, backlog), calls: map[*signalling]struct{}{}}
 	x.group = csf.NewGroup(csf.Config{
-		First: cfg.FirstCIC, Last: cfg.LastCIC, ControlsEven: cfg.OPC > cfg.DPC,
+		First: cfg.FirstCIC, Last: cfg.LastCIC, ControlsEven: cfg.OPC > cfg.DPC, Grace: cfg.Grace,
 		After:    x.loop.After,
-		Incoming: func(c *csf.Call) csf.Handler { return &signalling{x: x, circuit: c} },
+		Incoming: func(c *csf.Call) csf.Handler { return x.newCall(c) },
 		Send: func(cic bicc.CIC, message []byte) {
 			_ = x.link.Send(m3ua.Data{ // if the link is down, the group is about to be told
 				OPC: cfg.OPC, DPC: cfg.DPC, Service: m3ua.ServiceBICC, Network: m3ua.NetworkNational, SLS: uint8(cic % 16), Payload: message,
@@ -66,12 +124,12 @@ func New(l net.Listener, cfg Config) *Exchange {
 	x.loop.Do(func() {
 		x.link = m3ua.Start(m3ua.Config{
 			Listener: l,
-			Allow:    []netip.Prefix{netip.PrefixFrom(x.addr, x.addr.BitLen())},
+			Allow:    cfg.Allow,
 			Logger:   slog.New(slog.DiscardHandler),
-			Active:   func(active bool) { x.loop.Post(func() { x.group.SetAvailable(active) }) },
+			Active:   func(active bool) { x.loop.Post(func() { x.linked(active) }) },
 			Receive: func(d m3ua.Data) {
 				if d.OPC == cfg.DPC && d.DPC == cfg.OPC && d.Service == m3ua.ServiceBICC {
-					x.loop.Post(func() { x.group.Receive(d.Payload) })
+					x.loop.Post(func() { x.receive(d.Payload) })
 				}
 			},
 		})
@@ -79,18 +137,52 @@ func New(l net.Listener, cfg Config) *Exchange {
 	return x
 }
 
-// Dial places a call between two national numbers.
-func (x *Exchange) Dial(from, to string) (*Call, error) {
-	s := &signalling{x: x, status: Status{From: from, To: to}}
-	err := net.ErrClosed
-	x.loop.Do(func() { err = s.dial() })
+func (x *Exchange) linked(up bool) {
+	if x.group.SetAvailable(up); x.cfg.Linked != nil {
+		x.cfg.Linked(up)
+	}
+}
+
+func (x *Exchange) receive(message []byte) {
+	if x.fault != StaySilent {
+		x.group.Receive(message)
+	}
+}
+
+// An Attempt describes a call to place.
+type Attempt struct {
+	// From and To are national numbers, or international ones after a "+".
+	// To may be only the start of one: see [Call.SendDigits].
+	From, To string
+	// Complete ends To with the end-of-number signal.
+	Complete bool
+	// COT has the IAM announce a COT, which [Call.SendCOT] then sends.
+	COT bool
+	// Params are added to the IAM.
+	Params []bicc.Param
+}
+
+// Dial places a call between two numbers.
+func (x *Exchange) Dial(from, to string) (*Call, error) { return x.Place(Attempt{From: from, To: to}) }
+
+// Place places a call.
+func (x *Exchange) Place(a Attempt) (c *Call, err error) {
+	err = net.ErrClosed
+	x.loop.Do(func() {
+		s := x.newCall(nil)
+		if c, err = s.call, s.dial(a); err != nil {
+			s.free()
+			return
+		}
+		s.publish()
+	})
 	if err != nil {
 		return nil, fmt.Errorf("exchange: %w", err)
 	}
-	return &Call{s}, nil
+	return c, nil
 }
 
-// Accept waits for an incoming call whose bearer is up.
+// Accept waits for an incoming call whose bearer is up, and "connected" if that is due.
 func (x *Exchange) Accept(ctx context.Context) (*Call, error) {
 	select {
 	case c := <-x.incoming:
@@ -100,72 +192,38 @@ func (x *Exchange) Accept(ctx context.Context) (*Call, error) {
 	}
 }
 
-// Busy returns the number of CICs that are not idle.
-func (x *Exchange) Busy() (n int) {
-	x.loop.Do(func() { n = x.group.Stats().Busy })
-	return n
+// Misbehave sets the fault that the exchange has from now on.
+func (x *Exchange) Misbehave(f Fault) { x.loop.Do(func() { x.fault = f }) }
+
+// ResetGroup ends every call, and resets every CIC with GRS.
+func (x *Exchange) ResetGroup() { x.loop.Do(x.group.Reset) }
+
+// Block takes CICs out of use with CGB. For a hardware failure it ends their calls.
+func (x *Exchange) Block(first, last bicc.CIC, why bicc.Supervision) {
+	x.loop.Do(func() { x.group.Block(first, last, why) })
 }
+
+// Unblock undoes a Block for the same reason, with CGU.
+func (x *Exchange) Unblock(first, last bicc.CIC, why bicc.Supervision) {
+	x.loop.Do(func() { x.group.Unblock(first, last, why) })
+}
+
+// Stats counts the trunk's CICs.
+func (x *Exchange) Stats() (s csf.Stats) {
+	x.loop.Do(func() { s = x.group.Stats() })
+	return s
+}
+
+// Busy returns the number of CICs that are not idle.
+func (x *Exchange) Busy() int { return x.Stats().Busy }
 
 // Close drops the link, and with it every call.
 func (x *Exchange) Close() {
 	x.link.Close()
-	x.loop.Do(x.loop.Stop)
-}
-
-// A Call is one call of an [Exchange].
-type Call struct{ s *signalling }
-
-// Status is what the exchange knows of a call.
-type Status struct {
-	From, To string
-	// Codec is the bearer's, once it is up.
-	Codec media.Codec
-	// Progress gathers what the far end has said of a call that the exchange placed.
-	Progress           bicc.Progress
-	Answered, Released bool
-	// Held reports whether the far end holds the call.
-	Held bool
-	// Digits are the keys that the far end has signalled.
-	Digits string
-	// Cause is why the call was released.
-	Cause bicc.CauseValue
-}
-
-// Status returns the call's state.
-func (c *Call) Status() (s Status) {
-	if !c.s.x.loop.Do(func() { s = c.s.status }) {
-		<-c.s.x.loop.Done()
-		return c.s.status
-	}
-	return s
-}
-
-// Progress sends an ACM or a CPG.
-func (c *Call) Progress(p bicc.Progress) { c.s.x.loop.Do(func() { c.s.circuit.Progress(p) }) }
-
-// Answer answers an incoming call.
-func (c *Call) Answer() {
-	c.s.x.loop.Do(func() {
-		c.s.circuit.Answer()
-		c.s.status.Answered = true
+	x.loop.Do(func() {
+		for s := range x.calls {
+			s.Released(bicc.Cause{Value: bicc.CauseOutOfOrder})
+		}
+		x.loop.Stop()
 	})
 }
-
-// Hold tells the far end that the call is held, or taken back.
-func (c *Call) Hold(held bool) { c.send(bicc.CPG, bicc.Hold(held)...) }
-
-// Press signals a key.
-func (c *Call) Press(key byte) { c.send(bicc.APM, bicc.DTMF(key, 100*time.Millisecond).Param()) }
-
-func (c *Call) send(t bicc.MessageType, params ...bicc.Param) {
-	c.s.x.loop.Do(func() { _ = c.s.circuit.Send(t, params...) })
-}
-
-// Release ends the call.
-func (c *Call) Release(cause bicc.CauseValue) { c.s.x.loop.Do(func() { c.s.release(cause) }) }
-
-// Say sends a tone of that many hertz, or stops if it is 0.
-func (c *Call) Say(hertz float64) { c.s.x.loop.Do(func() { c.s.audio.Say(hertz) }) }
-
-// Hears reports whether the last 200 ms received were a clean tone of that many hertz.
-func (c *Call) Hears(hertz float64) bool { return c.s.audio.Hears(hertz) }

@@ -2,7 +2,6 @@
 package sim
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -12,8 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/ncs/mta"
@@ -45,15 +42,14 @@ type console struct {
 	lines   int
 	current int
 
-	mu   sync.Mutex
-	out  io.Writer
+	terminal
 	seen map[int]mta.Status
 }
 
 // RunMTA runs an MTA on conn. It takes commands from in and shows what the lines
 // do on out, until ctx ends, in ends, or it is told to quit.
 func RunMTA(ctx context.Context, conn net.PacketConn, cfg mta.Config, in io.Reader, out io.Writer) error {
-	c := &console{lines: cfg.Lines, current: 1, out: out, seen: map[int]mta.Status{}}
+	c := &console{lines: cfg.Lines, current: 1, terminal: terminal{out: out}, seen: map[int]mta.Status{}}
 	cfg.Changed = c.changed
 	cfg.Refused = func(refusal string) { c.print("refused " + refusal) }
 	var err error
@@ -65,43 +61,7 @@ func RunMTA(ctx context.Context, conn net.PacketConn, cfg mta.Config, in io.Read
 	c.print(fmt.Sprintf("aaln/1@%s to aaln/%d (%s) on %s, with the call agent at %s. Type help for the commands.",
 		cfg.Domain, cfg.Lines, cfg.Dialect, conn.LocalAddr(), cfg.CallAgent))
 	c.mta.Restart()
-
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	typed, ended := make(chan string), make(chan error, 1)
-	go func() { // a read from a terminal cannot be interrupted
-		scanner := bufio.NewScanner(in)
-		for scanner.Scan() {
-			select {
-			case typed <- scanner.Text():
-			case <-ctx.Done():
-				return
-			}
-		}
-		ended <- scanner.Err()
-	}()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case err := <-ended:
-			return err
-		case text := <-typed:
-			if err := c.run(ctx, strings.Fields(strings.ToLower(text))); errors.Is(err, errQuit) {
-				return nil
-			} else if err != nil {
-				c.print(err.Error())
-			}
-		}
-	}
-}
-
-var errQuit = errors.New("quit")
-
-func (c *console) print(text string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, _ = fmt.Fprintln(c.out, text) // nobody is left to tell
+	return c.readCommands(ctx, in, c.run)
 }
 
 func (c *console) lineNumber(text string) (int, error) {
@@ -131,14 +91,7 @@ func (c *console) run(ctx context.Context, words []string) (err error) {
 	case "status":
 		c.status(n)
 	case "wait":
-		d, err := time.ParseDuration(arg)
-		if err != nil {
-			return errors.New("wait takes a time, such as 2s")
-		}
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
+		return wait(ctx, arg)
 	case "restart":
 		c.mta.Restart()
 	case "help", "?":
