@@ -249,7 +249,9 @@ func TestRouting(t *testing.T) {
 		call := rig.Must(r.Exchanges[0].Dial(rig.London, rig.Paris))
 		far := r.Incoming(1)
 		far.Answer()
-		rig.Equal(r, "the far end", far.Status, exchange.Status{From: rig.London, To: rig.Paris, Codec: media.PCMA, Answered: true})
+		rig.Equal(r, "the far end", far.Status, exchange.Status{
+			From: rig.London, To: rig.Paris, Codec: media.PCMA, IPBCP: 1, Remote: far.Status().Remote, Answered: true,
+		})
 		call.Release(16)
 	})
 }
