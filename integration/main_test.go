@@ -15,6 +15,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/tandemgw/tandem/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
 )
 
@@ -64,9 +65,9 @@ func await(t *testing.T, what string, done func() bool) {
 }
 
 // newLab returns a lab with no tandem running yet.
-func newLab(t *testing.T) *lab.Lab {
+func newLab(t *testing.T, vary ...func(*exchange.Config)) *lab.Lab {
 	t.Helper()
-	l, err := lab.New()
+	l, err := lab.New(vary...)
 	check(t, err)
 	t.Cleanup(func() {
 		l.Close()

@@ -110,8 +110,8 @@ func FreePort() netip.AddrPort {
 	}
 }
 
-// New starts the simulators, and drafts settings that reach them.
-func New() (_ *Lab, err error) {
+// New starts the simulators, and drafts settings that reach them. vary may change the first exchange.
+func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
 	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), CSV: "number,endpoint,address,name\n"}
 	defer func() {
 		if err != nil {
@@ -144,7 +144,12 @@ func New() (_ *Lab, err error) {
 			return nil, err
 		}
 		pointCode, codecs := m3ua.PointCode(200+i), []media.Codec{media.PCMA, media.PCMU}[:2-i]
-		x := exchange.New(listener, exchange.Config{OPC: pointCode, DPC: 100, FirstCIC: 1, LastCIC: 1000, Codecs: codecs})
+		cfg := exchange.Config{OPC: pointCode, DPC: 100, FirstCIC: 1, LastCIC: 1000, Codecs: codecs}
+		for _, change := range vary {
+			change(&cfg)
+		}
+		vary = nil
+		x := exchange.New(listener, cfg)
 		l.closers = append(l.closers, x.Close)
 		l.Trunks[i] = &Trunk{Exchange: x, identity: identity{"exchange " + t.name, t.number, netaddr.Of(listener.Addr())}}
 		list, _ := json.Marshal(codecs)

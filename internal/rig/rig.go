@@ -66,11 +66,12 @@ const Lines = `number,endpoint,address,name
 const baseSettings = `
 state = "state"
 trunk = [
-  {name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]},
+  {name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]%[3]s},
   {name = "paris", transport = "tcp", connect = "127.0.0.1:2906", opc = 100, dpc = 201, cics = "1-1000", prefixes = ["33"], codecs = ["PCMA"]},
-  {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]%s},
+  {name = "raw", transport = "tcp", connect = "127.0.0.1:2907", opc = 100, dpc = 202, cics = "258-259", prefixes = ["49"]%[1]s},
+  %[4]s
 ]
-ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]%s}
+ncs = {listen = "127.0.0.1:2727", lines = "lines.csv", allow = ["127.0.1.0/24"]%[2]s}
 `
 
 // Options vary a rig.
@@ -81,8 +82,12 @@ type Options struct {
 	Media string
 	// RawTrunk is more keys for the trunk for +49, each after a comma.
 	RawTrunk string
-	// NCS is the same for [ncs].
-	NCS string
+	// NCS is the same for [ncs], and London for the trunk for +44.
+	NCS, London string
+	// Trunks are more trunks, as inline tables.
+	Trunks string
+	// Exchange may change the configuration of the exchange for +44.
+	Exchange func(*exchange.Config)
 	// Lines replaces the default lines.csv.
 	Lines string
 	// MTA may change the configuration of each simulated MTA.
@@ -154,13 +159,15 @@ func (r *Rig) start(opts Options) {
 	if opts.Lines == "" {
 		opts.Lines = Lines
 	}
-	r.WriteFile("tandem.toml", fmt.Sprintf(baseSettings, opts.RawTrunk, opts.NCS)+"[media]\naddress = \"127.0.0.1\"\n"+cmp.Or(opts.Media, `timeout = "0s"`)+"\n"+opts.Settings)
+	r.WriteFile("tandem.toml", fmt.Sprintf(baseSettings, opts.RawTrunk, opts.NCS, opts.London, opts.Trunks)+"[media]\naddress = \"127.0.0.1\"\n"+cmp.Or(opts.Media, `timeout = "0s"`)+"\n"+opts.Settings)
 	r.WriteFile("lines.csv", opts.Lines)
 	r.MTA = r.NewMTA(MTAAddr, "mta1.example.net")
 	for i := range r.Exchanges {
-		l := Must(r.Net.Listen(netip.AddrPortFrom(SIPAddr.Addr(), uint16(2905+i))))
-		r.Exchanges[i] = exchange.New(l, exchange.Config{OPC: m3ua.PointCode(200 + i), DPC: 100, FirstCIC: 1, LastCIC: 1000, ListenRTP: r.Net.ListenPacket})
-		r.closers = append(r.closers, r.Exchanges[i].Close)
+		cfg := exchange.Config{OPC: m3ua.PointCode(200 + i), FirstCIC: 1, LastCIC: 1000}
+		if i == 0 && opts.Exchange != nil {
+			opts.Exchange(&cfg)
+		}
+		r.Exchanges[i] = r.NewExchange(uint16(2905+i), cfg)
 	}
 	r.Proxy = r.NewPeer(ProxyAddr)
 	r.Gateway = Must(plugin.Load(contract.WithLauncher(r.Context(), r.launch), plugin.Options{Settings: path, Logger: r.logger}))
@@ -232,6 +239,14 @@ func (r *Rig) BreakPlugin() {
 	r.mu.Unlock()
 	server.Stop()
 	synctest.Wait()
+}
+
+// NewExchange starts an exchange that faces our point code.
+func (r *Rig) NewExchange(port uint16, cfg exchange.Config) *exchange.Exchange {
+	cfg.DPC, cfg.ListenRTP = 100, r.Net.ListenPacket
+	x := exchange.New(Must(r.Net.Listen(netip.AddrPortFrom(SIPAddr.Addr(), port))), cfg)
+	r.closers = append(r.closers, x.Close)
+	return x
 }
 
 // mtaLines is how many lines each MTA has, whether or not lines.csv names them.
