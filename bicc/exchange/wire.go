@@ -143,11 +143,12 @@ func findRFCI(init []byte, bits int) (rfci byte, ok bool) {
 	}
 	for rest := init[1:]; len(rest) >= 3; {
 		flags := rest[0]
-		if flags&longSize == 0 { // too few bits for G.711
+		switch {
+		case flags&longSize == 0: // too few bits for G.711
 			rest = rest[2:]
-		} else if int(binary.BigEndian.Uint16(rest[1:])) == bits {
+		case int(binary.BigEndian.Uint16(rest[1:])) == bits:
 			return flags & 0x3f, true
-		} else {
+		default:
 			rest = rest[3:]
 		}
 		if flags&last != 0 {

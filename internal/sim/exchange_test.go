@@ -80,6 +80,8 @@ func TestAPersonCallsAnExchangeThatAnswersByItself(t *testing.T) {
 			t.Error("the answering exchange stopped with its input")
 		}
 		stop()
-		<-done
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
 	})
 }
