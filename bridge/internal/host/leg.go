@@ -78,7 +78,7 @@ func (l *leg) tell(byPeer bool) {
 	case !l.called && !l.started:
 		l.started = true
 		l.side.Say(call.Setup{Formats: l.session.formats()})
-	case now != l.told:
+	case now != l.told || !anchor.Meets(now.Codec, l.session.theirs): // as when two changes have crossed
 		l.side.Say(call.Media{Format: now, Changed: byPeer})
 	}
 	l.told = l.session.format
