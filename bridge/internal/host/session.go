@@ -54,12 +54,15 @@ func (s *session) wanted() []media.Format {
 	return append([]media.Format{s.format}, s.theirs...)
 }
 
-// crossing returns a format of the peer's that can reach the other leg, if need be once that has changed.
-func (s *session) crossing(formats, wanted []media.Format) (media.Format, bool) {
-	if f, ok := anchor.Choose(formats, wanted...); ok || s.others == nil {
-		return f, ok
+// crossing returns those of the peer's formats that reach the other leg, or else those that would if it changed.
+func (s *session) crossing(formats []media.Format) []media.Format {
+	meeting := func(theirs []media.Format) []media.Format {
+		return slices.DeleteFunc(slices.Clone(formats), func(f media.Format) bool { return !anchor.Meets(f.Codec, theirs) })
 	}
-	return anchor.Choose(formats, s.others...)
+	if now := meeting(s.theirs); len(now) > 0 || s.others == nil {
+		return now
+	}
+	return meeting(s.others)
 }
 
 // formats returns what the peer can use, best first.
@@ -83,7 +86,7 @@ func (s *session) pathReady() bool { return preconditionsMet(s.remote.Attributes
 func (s *session) take(text []byte, isOffer bool) error {
 	var next security
 	remote, err := anchor.ReadRemote(text, s.Codecs, func(r anchor.Remote) (err error) {
-		if _, ok := s.crossing(r.Voice, s.theirs); !ok {
+		if len(s.crossing(r.Voice)) == 0 {
 			return errNoWayAcross
 		}
 		next, err = s.security.negotiate(r, s.rtp, s.RequireSRTP, isOffer, r.AddrPort() != s.remote.AddrPort())
@@ -97,7 +100,11 @@ func (s *session) take(text []byte, isOffer bool) error {
 
 // answer accepts the offer with one codec, so that the peer sends no other.
 func (s *session) answer() []byte {
-	format, _ := s.crossing(s.remote.Voice, s.wanted())
+	usable := s.crossing(s.remote.Voice)
+	format, ok := anchor.Choose(usable, slices.Concat(s.wanted(), s.others)...)
+	if !ok {
+		format = append(usable, s.remote.Voice...)[0]
+	}
 	// These parameters bind both directions, so the far end's answer has to come through (RFC 3952 5, RFC 7261 3.3).
 	if len(s.theirs) == 1 && s.theirs[0].Codec == format.Codec && (format.Codec == media.ILBC && format.Param("mode") == "20" || format.Codec == media.G729 && format.Params == "") {
 		format.Params = s.theirs[0].Params
@@ -175,8 +182,7 @@ func (s *session) takeAnswer(text []byte) error {
 		return err
 	}
 	// RFC 3264 7: its first choice. It takes the others too, which saves converting them.
-	first := slices.IndexFunc(s.remote.Voice, func(f media.Format) bool { return anchor.Meets(f.Codec, s.theirs) })
-	s.agree(append(s.remote.With(s.remote.Voice[max(first, 0)]), s.remote.Voice...), offered)
+	s.agree(append(s.remote.With(s.crossing(s.remote.Voice)[0]), s.remote.Voice...), offered)
 	return nil
 }
 

@@ -127,6 +127,7 @@ func (l *leg) asked(action bicc.Action, bat bicc.BAT) {
 			return
 		}
 		l.enter(settled)
+		l.sayFormat(false) // the other leg was counting on ours
 	}
 	list := l.trunk.common(bat.Codecs())
 	able := l.isUp() && n.state == settled
