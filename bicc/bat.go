@@ -133,10 +133,10 @@ func (b BAT) Action() Action {
 // Param returns b as an application transport parameter. If it is too long for
 // one message, [Message.Segment] spreads it over several.
 func (b BAT) Param() Param {
-	return transport{context: contextBAT, release: true, first: true, data: b.append(nil)}.param()
+	return transport{context: contextBAT, release: true, first: true, data: b.bytes()}.param()
 }
 
-func (b BAT) append(value []byte) []byte {
+func (b BAT) bytes() (value []byte) {
 	for _, e := range b {
 		value = append(value, byte(e.ID))
 		if n := len(e.Content) + 1; n < extension {

@@ -37,7 +37,7 @@ func ListOf(codecs ...Codec) Element {
 	for _, c := range codecs {
 		list = append(list, c.Element())
 	}
-	return Element{CodecList, discardAndNotify, list.append(nil)}
+	return Element{CodecList, discardAndNotify, list.bytes()}
 }
 
 func parseCodec(content []byte) (Codec, bool) {

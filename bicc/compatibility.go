@@ -114,7 +114,7 @@ func (m *Message) ScreenTransport() (v Verdict, err error) {
 			if err != nil {
 				return Verdict{}, err
 			}
-			t.data = v.screenElements(bat).append(nil)
+			t.data = v.screenElements(bat).bytes()
 			kept = append(kept, t.param())
 		case contextErrors, contextEnhancedErrors: // a report is never answered
 		default:

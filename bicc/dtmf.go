@@ -18,7 +18,7 @@ func DTMF(key byte, d time.Duration) BAT {
 		{SignalType, discardAndNotify, []byte{byte(strings.IndexByte(signalKeys, key))}},
 		{Duration, discardAndNotify, milliseconds},
 	}
-	return BAT{{ActionIndicator, discardAndNotify, []byte{byte(StartSignal)}}, {Signal, discardAndNotify, signal.append(nil)}}
+	return BAT{{ActionIndicator, discardAndNotify, []byte{byte(StartSignal)}}, {Signal, discardAndNotify, signal.bytes()}}
 }
 
 // DTMF returns the key that b starts, and for how long if it says.
