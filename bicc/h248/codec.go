@@ -1,0 +1,72 @@
+package h248
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// The limits of Parse. Append keeps to MaxSize too.
+const (
+	MaxSize   = 65531 // octets in a message: the most that TPKT can frame
+	MaxDepth  = 32    // levels of nesting
+	MaxFaults = 16    // bad transactions, after which the rest of a message is not read
+)
+
+// Encoding is a way to write a message.
+type Encoding uint8
+
+// The encodings.
+const (
+	Text    Encoding = iota // H.248.1 Annex B, with long tokens and indented
+	Compact                 // Annex B, with short tokens
+	BER                     // Annex A
+)
+
+var encodingNames = []string{"text", "compact", "ber"}
+
+// String returns "text", "compact" or "ber".
+func (e Encoding) String() string {
+	if e > BER {
+		return fmt.Sprintf("Encoding(%d)", uint8(e))
+	}
+	return encodingNames[e]
+}
+
+// MarshalText returns what String does.
+func (e Encoding) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
+
+// UnmarshalText reads "text", "compact" or "ber".
+func (e *Encoding) UnmarshalText(b []byte) error {
+	for i, name := range encodingNames {
+		if bytes.EqualFold(b, []byte(name)) {
+			*e = Encoding(i)
+			return nil
+		}
+	}
+	return fmt.Errorf("h248: encoding %q is not text, compact or ber", b)
+}
+
+// Detect tells the encoding of a message from how it starts.
+func Detect(b []byte) Encoding {
+	if len(b) > 0 && b[0] == 0x30 {
+		return BER
+	}
+	if b = bytes.TrimLeft(b, " \t\r\n"); bytes.HasPrefix(b, []byte("!")) || bytes.HasPrefix(b, []byte("AU=")) {
+		return Compact
+	}
+	return Text
+}
+
+// Parse reads a message in any encoding, and keeps no reference to b.
+//
+// The error is always a *ParseError. If the header could be read, the Message is returned
+// with it and holds the good transactions. A version above 2 is a fault with CodeVersion.
+func Parse(b []byte) (*Message, error) {
+	return nil, &ParseError{Faults: []Fault{{Error: Errorf(CodeNotImplemented, "no %v codec", Detect(b))}}}
+}
+
+// Append appends the message to b. If it breaks the syntax, or holds something that its
+// version or the encoding cannot say, b is returned as it was, with an error.
+func (m *Message) Append(b []byte, e Encoding) ([]byte, error) {
+	return b, Errorf(CodeNotImplemented, "no %v codec", e)
+}
