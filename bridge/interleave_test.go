@@ -144,7 +144,7 @@ func round(r *rig.Rig, d *dice) (up int) {
 			}
 		})
 	}
-	rig.Pass(2 * time.Minute)
+	rig.Pass(40 * time.Second) // longer than any timer of a set-up or a change
 	bearers := map[string][]string{}
 	for _, c := range r.Bridge().Calls() {
 		onTrunk, onHost := c.Callee.Codec, c.Caller.Codec
@@ -162,6 +162,6 @@ func round(r *rig.Rig, d *dice) (up int) {
 	}
 	stop()
 	actors.Wait()
-	rig.Pass(10 * time.Second)
+	rig.Pass(3 * time.Second)
 	return len(bearers)
 }

@@ -51,7 +51,7 @@ func TestCallerBehindNATReachesAPrivateCableNetwork(t *testing.T) {
 func TestCallIsRefusedWhenPortsRunOut(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	l.Settings = strings.NewReplacer(`"30000-32699"`, `"9100-9105"`, `address = "127.0.0.1"`, `address = "127.0.0.78"`).Replace(l.Settings)
+	l.Settings = strings.NewReplacer(l.Ports, "9100-9105", `address = "127.0.0.1"`, `address = "127.0.0.78"`).Replace(l.Settings)
 	serve(t, l)
 	check(t, lab.Connect(t.Context(), l.Lines[0], l.Trunks[0]))
 	if reason := invite(t, l, l.Lines[1], audioAt(lab.Loopback)).want("SIP/2.0 503").Get("Reason"); !strings.Contains(reason, "cause=47") {

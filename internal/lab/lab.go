@@ -19,6 +19,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -42,7 +43,7 @@ allow  = ["127.0.0.0/8"]
 
 [media]
 address = "127.0.0.1"
-ports   = "30000-32699"
+ports   = "%s"
 codecs  = ["PCMU", "PCMA"]
 offload = "off"
 
@@ -75,6 +76,8 @@ type Lab struct {
 	// Settings and CSV are the two files, which may be changed before Write or Serve.
 	Settings, CSV string
 	Dir           string
+	// Ports is the relay's range, as the settings have it.
+	Ports string
 
 	process *exec.Cmd
 	exited  chan struct{}
@@ -110,9 +113,19 @@ func FreePort() netip.AddrPort {
 	}
 }
 
+var labs atomic.Uint32
+
+// nextPorts gives each lab its own range. Every peer is at one address, so a relay
+// could take a telephone that another lab has left talking for its own.
+func nextPorts() string {
+	const first, size, ranges = 30000, 40, 67
+	start := first + size*int((labs.Add(1)+uint32(os.Getpid()))%ranges)
+	return fmt.Sprintf("%d-%d", start, start+size-1)
+}
+
 // New starts the simulators, and drafts settings that reach them. vary may change the first exchange.
 func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
-	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), CSV: "number,endpoint,address,name\n"}
+	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), Ports: nextPorts(), CSV: "number,endpoint,address,name\n"}
 	defer func() {
 		if err != nil {
 			l.Close()
@@ -122,7 +135,7 @@ func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
 		return nil, err
 	}
 	l.closers = append(l.closers, func() { _ = os.RemoveAll(l.Dir) })
-	l.Settings = fmt.Sprintf(settingsTemplate, l.SIP, l.Proxy, l.NCS, l.Admin)
+	l.Settings = fmt.Sprintf(settingsTemplate, l.SIP, l.Proxy, l.Ports, l.NCS, l.Admin)
 	anyPort := netip.AddrPortFrom(Loopback, 0)
 	for i, name := range []string{"Front desk", "Kitchen"} {
 		conn, err := handset.ListenUDP(anyPort)
