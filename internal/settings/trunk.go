@@ -19,6 +19,9 @@ type Trunk struct {
 	Prefixes          []dialplan.Key
 	ViaHost           bool
 
+	// Gateways name the BIWFs that carry its bearers. With none, the relay does.
+	Gateways []string
+
 	Setup Setup
 	// Negotiates codecs on a delayed set-up, and AsksConnected for that word on an incoming forward one.
 	Negotiates, AsksConnected bool

@@ -27,7 +27,10 @@ type Context interface {
 
 // A Place is one leg's termination, once it has added one.
 type Place interface {
+	// AddRTP adds a termination in this process.
 	AddRTP(at settings.Interface, added func(RTP))
+	// AddPlainRTP may add it on a gateway instead, where it can carry only plain RTP.
+	AddPlainRTP(at settings.Interface, where Placement, added func(RTP))
 	AddBearer(cfg BearerConfig, added func(Bearer))
 	// Play sends the leg's peer a sound in place of the call's audio. nil stops it.
 	Play(sound *media.Sound, repeat bool)
@@ -43,11 +46,20 @@ type Place interface {
 	Close()
 }
 
+// A Placement says where a call's media is to be.
+type Placement struct {
+	// Gateways are the BIWFs of the call's trunk. With none, it is in this process.
+	Gateways  []string
+	Emergency bool
+}
+
 // An RTP is a termination whose leg negotiates for it, in SDP.
 type RTP interface {
 	// Local is the address to give the peer.
 	Local() netip.AddrPort
 	Configure(media.Stream)
+	// IsPlain reports whether it lacks SRTP and WebRTC.
+	IsPlain() bool
 	// AnswerWebRTC returns at once, since WebRTC always ends in this process.
 	AnswerWebRTC(remote media.WebRTC, formats []media.Format) (media.WebRTC, error)
 }
@@ -69,6 +81,7 @@ type Bearer interface {
 // BearerConfig connects a [Bearer] to its leg.
 type BearerConfig struct {
 	*settings.Bearer
+	Where Placement
 	// Calling is true at the end that sent the IAM, which initialises Nb UP.
 	Calling bool
 	// Tunnel sends a PDU to the peer.

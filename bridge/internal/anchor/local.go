@@ -83,6 +83,12 @@ func (p *localPlace) AddRTP(at settings.Interface, added func(RTP)) {
 	})
 }
 
+func (p *localPlace) AddPlainRTP(at settings.Interface, _ Placement, added func(RTP)) {
+	p.AddRTP(at, added)
+}
+
+func (p *localPlace) IsPlain() bool { return false }
+
 // replace puts a termination from another context in the place of the one that it has.
 func (p *localPlace) replace(t *media.Termination, advertised netip.Addr) {
 	p.termination.Subtract()

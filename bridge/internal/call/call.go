@@ -97,6 +97,17 @@ func (c *Call) offer() {
 	}
 }
 
+// Placement returns where the call's media is to be: where its trunk has it.
+func (c *Call) Placement() anchor.Placement {
+	p := anchor.Placement{Emergency: c.Emergency}
+	for _, d := range []Destination{c.Origin, c.destination} {
+		if remote, ok := d.(Remote); ok {
+			p.Gateways = remote.MediaGateways()
+		}
+	}
+	return p
+}
+
 // UsesQ1912 reports whether a trunk of the call has its causes mapped by Q.1912.5.
 func (c *Call) UsesQ1912() bool {
 	return slices.ContainsFunc([]Destination{c.Origin, c.destination}, func(d Destination) bool {

@@ -32,6 +32,9 @@ type Continuity interface{ TakesPendingSetup() }
 // An Interworker is a destination with a say in how the host maps causes.
 type Interworker interface{ UsesQ1912() bool }
 
+// A Remote is a destination whose media may be on BIWFs.
+type Remote interface{ MediaGateways() []string }
+
 // An Event is something that one leg tells the other.
 type Event interface{ isEvent() }
 

@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"errors"
 	"net/netip"
 	"slices"
@@ -52,7 +53,7 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 		return nil, refusal
 	}
 	l.session.peer, _ = netip.ParseAddr(setup.GetPeer())
-	l.side.Media.AddRTP(interfaceFor(h.Media, setup.GetSdp()), func(t anchor.RTP) {
+	l.addRTP(setup.GetSdp(), func(t anchor.RTP) {
 		l.session.open(t)
 		if offer := setup.GetSdp(); len(offer) > 0 {
 			if err := l.session.take(offer, true); err != nil {
@@ -68,6 +69,17 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 		l.tell(false)
 	})
 	return l, 0
+}
+
+// addRTP lets the termination be on a trunk's gateway, unless the leg needs what only this process has.
+func (l *leg) addRTP(offer []byte, added func(anchor.RTP)) {
+	cfg := l.host.Media
+	at, text := interfaceFor(cfg, offer), bytes.ToLower(offer)
+	if cfg.RequireSRTP || cfg.Latch || cfg.SignalDigits || bytes.Contains(text, []byte("savp")) || bytes.Contains(text, []byte("a=crypto")) {
+		l.side.Media.AddRTP(at, added)
+	} else {
+		l.side.Media.AddPlainRTP(at, l.side.Placement(), added)
+	}
 }
 
 // tell keeps the other leg up to date with the session. byPeer says that the peer has made an offer.
@@ -129,7 +141,7 @@ func (l *leg) Handle(e call.Event) {
 			l.side.Fail(plugin.CauseBearerUnsupported, errNoWayAcross)
 			return
 		}
-		l.side.Media.AddRTP(l.host.Media.Interfaces[0], func(t anchor.RTP) {
+		l.addRTP(nil, func(t anchor.RTP) {
 			l.session.open(t)
 			l.announce()
 		})

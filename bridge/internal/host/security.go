@@ -43,7 +43,7 @@ func (s *security) ownKey(suite media.Suite) []byte {
 // negotiate returns what the peer's stream would make of s.
 func (s security) negotiate(r anchor.Remote, t anchor.RTP, required, isOffer, moved bool) (security, error) {
 	_, multiplexes := r.Attributes.Get("rtcp-mux")
-	next := security{proto: r.Proto, multiplexed: multiplexes && (isOffer || s.multiplexed), ownKeys: maps.Clone(s.ownKeys), web: s.web}
+	next := security{proto: r.Proto, multiplexed: multiplexes && !t.IsPlain() && (isOffer || s.multiplexed), ownKeys: maps.Clone(s.ownKeys), web: s.web}
 	fingerprint, _ := r.Attribute("fingerprint")
 	ufrag, _ := r.Attribute("ice-ufrag")
 	switch {
@@ -66,7 +66,7 @@ func (s security) negotiate(r anchor.Remote, t anchor.RTP, required, isOffer, mo
 	}
 	// Keys on RTP/AVP are an offer to encrypt if we can.
 	for _, a := range r.Attributes {
-		if tag, suite, key := parseCrypto(a); key != nil && next.keys == nil && (isOffer || s.ownKeys[suite] != nil) {
+		if tag, suite, key := parseCrypto(a); key != nil && !t.IsPlain() && next.keys == nil && (isOffer || s.ownKeys[suite] != nil) {
 			next.tag, next.keys = tag, &media.SRTP{Suite: suite, Local: next.ownKey(suite), Remote: key}
 		}
 	}

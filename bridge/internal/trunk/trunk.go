@@ -63,6 +63,9 @@ func (t *Trunk) NewLeg(side *call.Side) call.Leg { return &leg{trunk: t, side: s
 // TakesPendingSetup implements [call.Continuity]: its IAM can announce a COT.
 func (*Trunk) TakesPendingSetup() {}
 
+// MediaGateways implements [call.Remote].
+func (t *Trunk) MediaGateways() []string { return t.Gateways }
+
 // UsesQ1912 implements [call.Interworker].
 func (t *Trunk) UsesQ1912() bool { return t.Q1912 }
 
