@@ -119,7 +119,8 @@ func (m *Message) Progress() Progress {
 	event := m.octet(EventInformation) & 0x7f
 	return Progress{
 		Alerting: event == eventAlerting || m.octet(BackwardCallIndicators)&calledStatusMask == subscriberFree,
-		InBand:   event == eventInBand || m.octet(OptionalBackwardCallIndicators)&inBandAvailable != 0,
+		// A cause in place of a REL comes with a tone or an announcement (RFC 3398 7.2.5).
+		InBand: event == eventInBand || m.octet(OptionalBackwardCallIndicators)&inBandAvailable != 0 || m.Get(CauseIndicators) != nil,
 	}
 }
 
@@ -176,11 +177,12 @@ const (
 
 // Redirection returns how the call of an IAM was forwarded. Count is 0 if it was not.
 func (m *Message) Redirection() Redirection {
-	value := m.Get(RedirectionInformation)
-	if len(value) < 2 {
+	if m.Get(RedirectingNumber) == nil && m.Get(OriginalCalledNumber) == nil && m.octet(RedirectionInformation)&7 == 0 {
 		return Redirection{}
 	}
-	return Redirection{int(value[1] & 7), value[0] >> 4, value[1] >> 4, value[0]&7 == callDivertedRestricted}
+	var value [2]byte // older exchanges leave out the second octet
+	copy(value[:], m.Get(RedirectionInformation))
+	return Redirection{max(int(value[1]&7), 1), value[0] >> 4, value[1] >> 4, value[0]&7 == callDivertedRestricted}
 }
 
 // Param returns r as a parameter.

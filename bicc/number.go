@@ -53,6 +53,9 @@ func ParseNumber(value []byte) (Number, error) {
 	}
 	n := parseDigits(value[0], value[2:])
 	n.Nature, n.Presentation = Nature(value[0]&^oddDigits), Presentation(value[1]>>2&3)
+	if n.Presentation > NotAvailable { // restricted by the network
+		n.Presentation = Restricted
+	}
 	return n, nil
 }
 

@@ -23,21 +23,38 @@ import (
 // A rawTrunk is an exchange that sends the bytes it is told to.
 type rawTrunk struct {
 	*rig.Rig
-	link     *m3ua.Link
+	link     *rawLink
 	received chan *bicc.Message
+}
+
+type rawLink struct {
+	*m3ua.Link
+	cic bicc.CIC
+}
+
+func (x rawTrunk) listen() {
+	x.link.Link = m3ua.Start(m3ua.Config{
+		Listener: rig.Must(x.Net.Listen(rig.RawTrunkAddr)), Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
+		Logger: slog.New(slog.DiscardHandler), Active: func(bool) {},
+		Receive: func(d m3ua.Data) { x.received <- rig.Must(bicc.Parse(d.Payload)) },
+	})
+	rig.Pass(3 * time.Second)
+}
+
+// outage takes the association away for as long as meanwhile runs.
+func (x rawTrunk) outage(meanwhile func()) {
+	x.link.Close()
+	rig.Pass(0)
+	meanwhile()
+	x.listen()
 }
 
 func withRawTrunk(t *testing.T, opts rig.Options, body func(rawTrunk)) {
 	t.Helper()
 	rig.Run(t, opts, func(r *rig.Rig) {
-		x := rawTrunk{Rig: r, received: make(chan *bicc.Message, 4096)}
-		x.link = m3ua.Start(m3ua.Config{
-			Listener: rig.Must(r.Net.Listen(rig.RawTrunkAddr)), Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
-			Logger: slog.New(slog.DiscardHandler), Active: func(bool) {},
-			Receive: func(d m3ua.Data) { x.received <- rig.Must(bicc.Parse(d.Payload)) },
-		})
-		defer x.link.Close()
-		rig.Pass(3 * time.Second)
+		x := rawTrunk{Rig: r, link: &rawLink{cic: 258}, received: make(chan *bicc.Message, 4096)}
+		x.listen()
+		defer func() { x.link.Close() }()
 		x.want(bicc.GRS)
 		x.say(bicc.GRA, bicc.Range{Count: 2, Status: []byte{0}}.Param())
 		body(x)
@@ -61,9 +78,9 @@ func (x rawTrunk) send(messages ...[]byte) {
 	rig.Pass(0)
 }
 
-// say sends a message on CIC 258.
+// say sends a message on the CIC of the last IAM, which at first is 258.
 func (x rawTrunk) say(t bicc.MessageType, params ...bicc.Param) {
-	x.send(rig.Must((&bicc.Message{CIC: 258, Type: t, Params: params}).Segment(1))...)
+	x.send(rig.Must((&bicc.Message{CIC: x.link.cic, Type: t, Params: params}).Segment(1))...)
 }
 
 // want returns the next message, which must be of that type and hold those bytes.
@@ -76,6 +93,9 @@ func (x rawTrunk) want(t bicc.MessageType, texts ...string) *bicc.Message {
 			if m.Type != t || !bytes.Contains(wire, []byte(text)) {
 				x.Fatalf("got %s %q, want %s with %q", m.Type, wire, t, text)
 			}
+		}
+		if t == bicc.IAM {
+			x.link.cic = m.CIC
 		}
 		return m
 	case <-time.After(time.Minute):

@@ -60,6 +60,9 @@ type Call struct {
 // CIC returns the call's CIC. It changes if the call has to try another, as after a dual seizure.
 func (c *Call) CIC() bicc.CIC { return c.cic }
 
+// Protect treats an incoming call as one of the category [bicc.Priority], as when it proves to be for an emergency number.
+func (c *Call) Protect() { c.priority = true }
+
 // Send sends a message that does not change the call's state, such as an APM, a SAM,
 // a COT or a SUS. Bearer data is segmented if need be.
 func (c *Call) Send(t bicc.MessageType, params ...bicc.Param) error {

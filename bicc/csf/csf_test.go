@@ -212,6 +212,24 @@ func TestCallControl(t *testing.T) {
 			s.loop.Do(func() { s.SetAvailable(true) })
 			s.peer(1, bicc.RLC)
 		}, "IAM1 released:38 RSC1", 0},
+		"a call while the GRA is overdue": {func(s *script) {
+			s.loop.Do(s.Reset)
+			s.peer(2, bicc.IAM, iam()...)
+			time.Sleep(shortRepeat + time.Second)
+			s.peer(1, bicc.RLC)
+			s.peer(3, bicc.RLC)
+			time.Sleep(time.Hour)
+			_ = s.dial()
+		}, "GRS1 up:IAM RSC1 RSC3 IAM1", 2},
+		"RSC ends a hardware block": {func(s *script) {
+			s.peer(1, bicc.CGB, bicc.HardwareFailure.Param(), marking(1, 2, 3).Param())
+			s.peer(2, bicc.RSC)
+			_ = s.dial()
+		}, "CGBA1 RLC2 IAM2", 1},
+		"an IAM that is not a first segment": {func(s *script) {
+			s.peer(1, bicc.IAM, append(iam(), bicc.Param{Code: bicc.ApplicationTransport, Value: []byte{0x85, 0x81, 0x00, 0x87, 0, 0}})...)
+			s.peer(1, bicc.RLC)
+		}, "REL1", 0},
 		"surprises": {func(s *script) {
 			s.peer(1, bicc.REL, busy)
 			s.peer(1, bicc.RLC)

@@ -26,7 +26,8 @@ type Config struct {
 	ControlsEven bool
 	// Reserved is how many CICs our calls leave free for those of the category [bicc.Priority].
 	Reserved int
-	// Grace is how long answered calls last while the peer cannot be reached.
+	// Grace is how long answered calls last while the peer cannot be reached. Those of the
+	// category [bicc.Priority] go on, since their bearers do not need the signalling.
 	Grace time.Duration
 	// Send passes one message to the peer. Those of one CIC must stay in order.
 	Send func(cic bicc.CIC, message []byte)
@@ -102,7 +103,7 @@ func (g *Group) SetAvailable(available bool) {
 	}
 	if g.available = available; !available {
 		g.lose(func(c *Call) bool { return c.state != answered })
-		g.grace.Start(g.cfg.After, g.cfg.Grace, func() { g.lose(func(*Call) bool { return true }) })
+		g.grace.Start(g.cfg.After, g.cfg.Grace, func() { g.lose(func(c *Call) bool { return !c.priority }) })
 		return
 	}
 	g.grace.Stop()

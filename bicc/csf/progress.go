@@ -12,6 +12,8 @@ func (c *Call) reassemble(m *bicc.Message) {
 		return
 	}
 	switch {
+	case whole == nil && m.Type == bicc.IAM && !c.segments.Open(): // it claims to be a later segment, so nothing can complete it
+		c.abort(own(bicc.CauseProtocolError))
 	case !c.segments.Open():
 		c.reassembly.Stop()
 		c.catchUp(whole)
@@ -73,6 +75,7 @@ func (c *Call) advance(m *bicc.Message) bool {
 		if c.state = offered; m.Indicators().ExpectsCOT {
 			c.await(t8, bicc.CauseTemporaryFailure)
 		}
+		c.priority = m.Indicators().Category == bicc.Priority
 		c.handler = c.group.cfg.Incoming(c)
 	case bicc.SAM:
 		return c.state == offered

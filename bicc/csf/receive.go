@@ -86,7 +86,7 @@ func (g *Group) admit(ours *Call, cic bicc.CIC) *Call {
 	case (cic%2 == 0) == g.cfg.ControlsEven: // a dual seizure: the controlling end ignores the IAM
 		return nil
 	}
-	g.setBlock(cic, byPeer|byPeerHardware|unequipped, false) // it would not call on one that it has blocked
+	g.setBlock(cic, atPeer, false) // it would not call on one that it has blocked
 	c := g.take(cic)
 	if ours != nil { // the other gives way, with no REL
 		ours.retry(bicc.CauseNoCircuit)

@@ -20,7 +20,8 @@ const (
 	byUsForMaintenance
 	byUsForHardware
 
-	byUs = byUsForMaintenance | byUsForHardware
+	atPeer = byPeer | byPeerHardware | unequipped
+	byUs   = byUsForMaintenance | byUsForHardware
 )
 
 func (g *Group) setBlock(cic bicc.CIC, b block, on bool) {
@@ -58,7 +59,28 @@ func (g *Group) ask(kind bicc.MessageType, why bicc.Supervision, cics bicc.Range
 	if kind != bicc.GRS {
 		params = append(params, why.Param())
 	}
-	r.start(g, func() { g.reply(cics.First, kind, params...) }, func() { g.alarm(kind, cics.First) })
+	r.start(g, func() {
+		if kind == bicc.GRS && g.resetAroundCalls(cics) {
+			g.settle(r.requestKey)
+			g.resetMore()
+			return
+		}
+		g.reply(cics.First, kind, params...)
+	}, func() { g.alarm(kind, cics.First) })
+}
+
+// resetAroundCalls sends RSC for each idle CIC of a run in which the peer has placed a call
+// meanwhile, and reports whether it has. A GRS would end that call there and leave it up here.
+func (g *Group) resetAroundCalls(cics bicc.Range) (inUse bool) {
+	for cic := range cics.All() {
+		inUse = inUse || g.calls[cic] != nil && g.calls[cic].state < releasing
+	}
+	for cic := range cics.All() {
+		if inUse && g.calls[cic] == nil {
+			g.take(cic).reset()
+		}
+	}
+	return inUse
 }
 
 func (g *Group) alarm(kind bicc.MessageType, cic bicc.CIC) {
@@ -102,19 +124,16 @@ func (g *Group) resetMore() {
 			outstanding++
 		}
 	}
-	for ; g.available && g.reset < g.size() && outstanding < resetWindow; outstanding++ {
+	for g.available && g.reset < g.size() && outstanding < resetWindow {
 		first, count := g.groupOf(g.cfg.First + bicc.CIC(g.reset))
 		g.reset += uint64(count)
-		for cic := range (bicc.Range{First: first, Count: count}).All() {
-			if c := g.calls[cic]; c != nil {
-				c.free()
-				c.report(own(bicc.CauseTemporaryFailure))
-			}
-		}
-		if count == 1 { // a GRS names at least two
+		switch cics := (bicc.Range{First: first, Count: count}); {
+		case g.resetAroundCalls(cics):
+		case count > 1:
+			g.ask(bicc.GRS, 0, cics)
+			outstanding++
+		case g.calls[first] == nil: // a GRS names at least two
 			g.take(first).reset()
-		} else {
-			g.ask(bicc.GRS, 0, bicc.Range{First: first, Count: count})
 		}
 	}
 }
@@ -215,7 +234,7 @@ func (g *Group) supervise(m *bicc.Message) {
 func (g *Group) receiveGRS(cics bicc.Range) {
 	var cleared []*Call
 	for cic := range cics.All() {
-		if g.setBlock(cic, byPeer|byPeerHardware|unequipped, false); g.calls[cic] != nil {
+		if g.setBlock(cic, atPeer, false); g.calls[cic] != nil {
 			cleared = append(cleared, g.calls[cic])
 		}
 	}
@@ -268,7 +287,7 @@ func (g *Group) receiveBlocking(kind bicc.MessageType, why bicc.Supervision, cic
 }
 
 func (g *Group) receiveRSC(cic bicc.CIC) {
-	g.setBlock(cic, byPeer|unequipped, false)
+	g.setBlock(cic, atPeer, false)
 	if g.blocks[cic]&byUs != 0 {
 		g.announce(cic, 1)
 	}

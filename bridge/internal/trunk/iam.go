@@ -97,7 +97,11 @@ func (t *Trunk) request(iam *bicc.Message) call.Request {
 		r.Diversions = []call.Diversion{{By: t.party(iam.Get(bicc.OriginalCalledNumber)), Reason: plugin.DiversionReason(redirection.OriginalReason)}}
 	}
 	if redirection.Count > 0 {
-		r.Diversions = append(r.Diversions, call.Diversion{By: t.party(iam.Get(bicc.RedirectingNumber)), Reason: plugin.DiversionReason(redirection.Reason)})
+		by := iam.Get(bicc.RedirectingNumber)
+		if by == nil && redirection.Count == 1 { // the two are the same, so one may be left out
+			by = iam.Get(bicc.OriginalCalledNumber)
+		}
+		r.Diversions = append(r.Diversions, call.Diversion{By: t.party(by), Reason: plugin.DiversionReason(redirection.Reason)})
 	}
 	for i := range r.Diversions {
 		r.Diversions[i].By.Private = r.Diversions[i].By.Private || redirection.Restricted

@@ -51,8 +51,9 @@ func (l *leg) admit(iam *bicc.Message, bat bicc.BAT) bool {
 	}
 	action, fast := bat.Action(), bat.Get(bicc.BearerControlInformation) != nil
 	offer := t.common(bat.Codecs())
-	format, carries := t.firstFormat(iam, offer)
-	if !fast && t.Negotiates && bat.Codecs() != nil && format.Codec != media.ClearMode {
+	negotiates := !fast && t.Negotiates && bat.Codecs() != nil
+	format, carries := t.firstFormat(iam, offer, negotiates || len(bat.Codecs()) == 1)
+	if negotiates && format.Codec != media.ClearMode {
 		l.codecs.available, carries = offer, len(offer) > 0
 	}
 	switch {
@@ -70,12 +71,13 @@ func (l *leg) admit(iam *bicc.Message, bat bicc.BAT) bool {
 	return false
 }
 
-// firstFormat returns the codec of a bearer for which IPBCP does not name one: the exchange's best, or else G.711.
-func (t *Trunk) firstFormat(iam *bicc.Message, offer codecs) (f media.Format, ok bool) {
+// firstFormat returns the codec of a bearer for which IPBCP does not name one: the exchange's
+// best if it will know that this is agreed, or else G.711, which it assumes when no codec is selected.
+func (t *Trunk) firstFormat(iam *bicc.Message, offer codecs, agreed bool) (f media.Format, ok bool) {
 	switch medium := iam.Indicators().Medium; {
 	case medium != bicc.Speech && medium != bicc.Audio:
 		return media.ClearMode.Format(), medium == bicc.Unrestricted && slices.Contains(t.Codecs, media.ClearMode)
-	case len(offer) > 0 && t.Negotiates:
+	case len(offer) > 0 && agreed:
 		return offer[0].format, true
 	}
 	if law, named := iam.Law(); named {
@@ -83,7 +85,7 @@ func (t *Trunk) firstFormat(iam *bicc.Message, offer codecs) (f media.Format, ok
 			return c.format, true
 		}
 	}
-	return (&outgoing{formats: anchor.Offer(t.Codecs)}).fallback(), true
+	return fallback(append(offer.formatsBut(""), anchor.Offer(t.Codecs)...)), true
 }
 
 // join does our part in whichever set-up the IAM has begun.
@@ -193,7 +195,9 @@ func (l *leg) progress(p call.Progress) {
 }
 
 func (l *leg) answer() {
-	l.answered = true
+	if l.answered = true; l.side.Emergency {
+		l.circuit.Protect()
+	}
 	l.timer.Stop()
 	l.side.Media.Play(nil, false)
 	l.circuit.Answer()

@@ -40,11 +40,15 @@ func (l *leg) attempt() {
 	setup, o := l.trunk.Setup, l.out
 	*o = outgoing{formats: o.formats, pending: o.pending, confirms: setup.Backward && !setup.Delayed}
 	l.circuit, l.codecs.available = nil, nil
+	if l.trunk.NbUP && !l.trunk.negotiatesFirst() { // IPBCP names only the framing, so the exchange assumes G.711
+		first := fallback(o.formats)
+		o.formats = slices.Insert(slices.DeleteFunc(o.formats, func(f media.Format) bool { return f == first }), 0, first)
+	}
 	switch offer := codecsOf(o.formats); {
 	case !setup.Delayed:
 		l.request(o.formats[0])
 	case l.trunk.Negotiates && len(offer) > 0:
-		l.bearer.Select(o.fallback())
+		l.bearer.Select(fallback(o.formats))
 		l.dial(offer.list())
 	default:
 		l.bearer.Select(o.formats[0])
@@ -52,9 +56,12 @@ func (l *leg) attempt() {
 	}
 }
 
-// fallback is the codec of an exchange that has passed over our list.
-func (o *outgoing) fallback() media.Format {
-	return o.formats[max(slices.IndexFunc(o.formats, func(f media.Format) bool { return anchor.IsG711(f.Codec) }), 0)]
+// negotiatesFirst reports whether our IAMs offer a choice of codecs.
+func (t *Trunk) negotiatesFirst() bool { return t.Setup.Delayed && t.Negotiates }
+
+// fallback is the codec of an exchange that has passed over a list.
+func fallback(formats []media.Format) media.Format {
+	return formats[max(slices.IndexFunc(formats, func(f media.Format) bool { return anchor.IsG711(f.Codec) }), 0)]
 }
 
 func (l *leg) request(f media.Format) {
@@ -69,8 +76,11 @@ func (l *leg) dial(more ...bicc.Element) {
 		direction = bicc.ConnectBackward
 	}
 	first := o.formats[0]
-	if t.Setup.Delayed && t.Negotiates {
-		first = o.fallback()
+	switch {
+	case t.negotiatesFirst():
+		first = fallback(o.formats)
+	case t.NbUP && !anchor.IsG711(first.Codec): // nothing else would name it
+		more = append(more, bicc.ListOf(wireCodec(first)))
 	}
 	iam, err := t.iam(l.side.Request, first.Codec, o.pending)
 	if o.owesCOT = o.pending; err == nil {
@@ -107,7 +117,7 @@ func (l *leg) answeredAction(action bicc.Action, bat bicc.BAT) {
 	}
 	format := o.formats[0]
 	if l.trunk.Negotiates {
-		format = o.fallback()
+		format = fallback(o.formats)
 	}
 	if selected, ok := bat.Codec(); ok {
 		c, known := l.trunk.codec(selected)

@@ -49,6 +49,10 @@ func (l *leg) receiveBAT(bat bicc.BAT) {
 		if l.out != nil {
 			l.answeredAction(action, bat)
 		}
+	case bicc.NoAction: // some exchanges give their end of a forward set-up with none
+		if l.out != nil && !l.trunk.Setup.Backward && (bat.Get(bicc.ActionIndicator) != nil || bat.Get(bicc.BNCID) != nil) {
+			l.answeredAction(action, bat)
+		}
 	case bicc.Connected:
 		if l.in != nil {
 			l.connected()
