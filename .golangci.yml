@@ -80,6 +80,7 @@ linters:
           deny: *module
           allow:
             - github.com/tandemgw/tandem/bicc$
+            - github.com/tandemgw/tandem/bicc/h248
             - github.com/tandemgw/tandem/internal/assoc
             - github.com/tandemgw/tandem/internal/sctp
             - github.com/tandemgw/tandem/internal/loop

@@ -44,6 +44,11 @@ type Association struct {
 	warned map[string]time.Time
 }
 
+// Serve runs one association, on a connection that the caller has accepted, until either it or ctx ends.
+func Serve(ctx context.Context, cfg Config, conn net.Conn) {
+	(&Keeper{cfg: cfg}).serve(ctx, conn, false)
+}
+
 // serve runs an association until it ends.
 func (k *Keeper) serve(keeping context.Context, conn net.Conn, quiet bool) {
 	a := &Association{

@@ -73,7 +73,7 @@ func TestLinkFaults(t *testing.T) {
 		{`name = "b"`, "name = \"b\"\nprotocol = \"bicc\"", `:17: links "a" and "b" differ in protocol`},
 		{`"a", "b"`, `"a", "c"`, `:16: no link is named "c"; add a [[link]]`},
 		{`"a", "b"`, `"a", "a"`, `:16: link "a" is there twice`},
-		{`"a", "b"`, ``, `:16: a trunk has 1 to 16 links`},
+		{`"a", "b"`, ``, `:16: it takes 1 to 16 links`},
 		{`opc =`, "network = \"national\"\nopc =", `:17: this trunk names its links; move network to each [[link]]`},
 		{`2-100-5`, `2-256-5`, `:17: opc: "2-256-5" is not from 0-0-0 to 7-255-7`},
 		{`"2-100-5"`, `16383`, `:18: opc and dpc are the same`},

@@ -57,14 +57,18 @@ func (s *Settings) readTransport(t *table, name string) Transport {
 }
 
 // findLinks returns the place in s.Links of each link that a trunk names.
-func (s *Settings) findLinks(t *table, names []string) (found []int) {
+func (s *Settings) findLinks(t *table, names []string) []int {
 	for _, key := range linkKeys {
 		if _, present := t.take(key); present {
 			t.fault(key, fmt.Sprintf("this trunk names its links; move %s to each [[link]]", key))
 		}
 	}
+	return s.namedLinks(t, names)
+}
+
+func (s *Settings) namedLinks(t *table, names []string) (found []int) {
 	if len(names) == 0 || len(names) > maxLinks {
-		t.fault("links", fmt.Sprintf(`a trunk has 1 to %d links; write, for example, links = ["stp-a", "stp-b"]`, maxLinks))
+		t.fault("links", fmt.Sprintf(`it takes 1 to %d links; write, for example, links = ["stp-a", "stp-b"]`, maxLinks))
 	}
 	for _, name := range names {
 		switch i := slices.IndexFunc(s.Links, func(l Link) bool { return l.Name == name }); {

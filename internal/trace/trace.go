@@ -21,6 +21,8 @@ const (
 	M3UA Protocol = "m3ua"
 	// BICC is BICC directly on SCTP.
 	BICC Protocol = "bicc"
+	// H248 is H.248 on UDP, TCP or SCTP, with no TPKT header.
+	H248 Protocol = "h248"
 )
 
 // A Record is one message as it was on the wire.
