@@ -62,11 +62,31 @@ func Detect(b []byte) Encoding {
 // The error is always a *ParseError. If the header could be read, the Message is returned
 // with it and holds the good transactions. A version above 2 is a fault with CodeVersion.
 func Parse(b []byte) (*Message, error) {
-	return nil, &ParseError{Faults: []Fault{{Error: Errorf(CodeNotImplemented, "no %v codec", Detect(b))}}}
+	return parseText(b)
 }
 
 // Append appends the message to b. If it breaks the syntax, or holds something that its
 // version or the encoding cannot say, b is returned as it was, with an error.
+// For one longer than MaxSize that is an *Error with CodeReplyTooLarge.
 func (m *Message) Append(b []byte, e Encoding) ([]byte, error) {
-	return b, Errorf(CodeNotImplemented, "no %v codec", e)
+	err := m.validate()
+	if err != nil {
+		return b, err
+	}
+	var out []byte
+	switch e {
+	case Text, Compact:
+		w := textWriter{checker: checker{version: m.Version}, b: b, compact: e == Compact}
+		w.message(m)
+		out, err = w.b, w.err
+	default:
+		err = fmt.Errorf("h248: %v is unknown", e)
+	}
+	if size := len(out) - len(b); err == nil && size > MaxSize {
+		err = Errorf(CodeReplyTooLarge, "the message takes %d octets, and the limit is %d", size, MaxSize)
+	}
+	if err != nil {
+		return b, err
+	}
+	return out, nil
 }
