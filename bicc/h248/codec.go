@@ -48,7 +48,7 @@ func (e *Encoding) UnmarshalText(b []byte) error {
 
 // Detect tells the encoding of a message from how it starts.
 func Detect(b []byte) Encoding {
-	if len(b) > 0 && b[0] == 0x30 {
+	if len(b) > 0 && b[0] == tagSequence {
 		return BER
 	}
 	if b = bytes.TrimLeft(b, " \t\r\n"); bytes.HasPrefix(b, []byte("!")) || bytes.HasPrefix(b, []byte("AU=")) {
@@ -62,6 +62,9 @@ func Detect(b []byte) Encoding {
 // The error is always a *ParseError. If the header could be read, the Message is returned
 // with it and holds the good transactions. A version above 2 is a fault with CodeVersion.
 func Parse(b []byte) (*Message, error) {
+	if Detect(b) == BER {
+		return parseBER(b)
+	}
 	return parseText(b)
 }
 
@@ -77,6 +80,10 @@ func (m *Message) Append(b []byte, e Encoding) ([]byte, error) {
 	switch e {
 	case Text, Compact:
 		w := textWriter{checker: checker{version: m.Version}, b: b, compact: e == Compact}
+		w.message(m)
+		out, err = w.b, w.err
+	case BER:
+		w := berWriter{b: b}
 		w.message(m)
 		out, err = w.b, w.err
 	default:

@@ -48,6 +48,13 @@ const (
 
 const rootOctets = "\xff\xff\xff\xff\xff\xff\xff\xff"
 
+// The parts of a wildcard field (H.248.1 A.1).
+const (
+	wildAll   = 0x80 // all, rather than choose
+	wildBelow = 0x40 // the lower levels too
+	wildBit   = 0x3f // the highest bit that is covered
+)
+
 // TerminationFromOctets names the termination with a BER id of 1 to 8 octets.
 func TerminationFromOctets(id []byte) TerminationID {
 	if string(id) == rootOctets {
@@ -89,12 +96,12 @@ func (t TerminationID) Match(id TerminationID) bool {
 		}
 		// With no naming scheme to give the levels, each bit is one.
 		for _, f := range fields {
-			for bit := int(f & 0x3f); bit >= 0; bit-- {
+			for bit := int(f & wildBit); bit >= 0; bit-- {
 				if i := len(got) - 1 - bit/8; i >= 0 {
 					got[i] &^= 1 << (bit % 8)
 					want[i] &^= 1 << (bit % 8)
 				}
-				if f&0x40 == 0 {
+				if f&wildBelow == 0 {
 					break
 				}
 			}

@@ -126,7 +126,16 @@ func canonicalTermination(s string) (TerminationID, bool) {
 	return TerminationID(strings.ToLower(s)), len(s) <= 64 && madeOf(s, "_/*$@-.")
 }
 
-func compactBody(body string) string { return strings.Join(strings.Fields(body), "") }
+// wellCounted reports whether p has as many values as its relation takes.
+func (p Parameter) wellCounted() bool {
+	switch p.Relation {
+	case Equal, AllOf:
+		return len(p.Values) > 0
+	case Greater, Less, Unequal:
+		return len(p.Values) == 1
+	}
+	return p.Relation == Range && len(p.Values) == 2
+}
 
 // reader is what the two parsers share. After the first fault, reads give zero values
 // and loops end, so that the grammar reads without a test at every step.

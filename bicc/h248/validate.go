@@ -178,12 +178,11 @@ func (v *checker) item(name Name, params Parameters) {
 
 func (v *checker) parameters(params Parameters, wellNamed func(Name) bool) {
 	for _, p := range params {
-		n := len(p.Values)
 		switch {
 		case !wellNamed(p.Name):
 			v.fail("%q cannot name a property or parameter here", p.Name)
-		case n == 0, p.Relation > AllOf, p.Relation == Range && n != 2, p.Relation >= Greater && p.Relation <= Unequal && n != 1:
-			v.fail("%s cannot have %d values with its relation", p.Name, n)
+		case !p.wellCounted():
+			v.fail("%s cannot have %d values with its relation", p.Name, len(p.Values))
 		}
 	}
 }
