@@ -18,6 +18,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/bridge/internal/host"
 	"github.com/tandemgw/tandem/bridge/internal/line"
+	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/linkset"
@@ -59,12 +60,13 @@ type Gateway struct {
 	reading  sync.WaitGroup
 
 	// These belong to the loop.
-	sw       *call.Switch
-	agent    *line.Agent // nil with no [ncs]
-	links    *linkset.Set
-	trunks   []*trunk.Trunk
-	watchers map[*watcher]struct{}
-	draining bool
+	sw         *call.Switch
+	agent      *line.Agent // nil with no [ncs]
+	links      *linkset.Set
+	controller *mgc.Controller // nil with no [controller]
+	trunks     []*trunk.Trunk
+	watchers   map[*watcher]struct{}
+	draining   bool
 }
 
 // Start opens the gateway's sockets and starts to take calls.
@@ -83,14 +85,19 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })
 	var err error
 	g.loop.Do(func() {
-		g.sw = call.NewSwitch(g.loop, log, s.DialPlan, anchor.Local{Engine: engine, Loop: g.loop})
+		g.links = linkset.New(linkset.Config{Links: s.Links, Network: network, Loop: g.loop, Tap: &g.tap, Log: log})
+		var anchors anchor.Gateway
+		anchors, err = g.startMedia(s, network)
+		g.sw = call.NewSwitch(g.loop, log, s.DialPlan, anchors)
 		g.sw.Tones, g.sw.MediaTimeout = s.Tones, s.Media.Timeout
 		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Media: &s.Media, Announce: func(leg string) bool {
 			return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
 		}})
-		g.links = linkset.New(linkset.Config{Links: s.Links, Network: network, Loop: g.loop, Tap: &g.tap, Log: log})
 		g.addTrunks(s)
-		if err = g.startLines(s, network, log); err == nil {
+		if err == nil {
+			err = g.startLines(s, network, log)
+		}
+		if err == nil {
 			err = g.links.Start()
 		}
 		g.routeEmergencies(s.Emergency)
@@ -100,6 +107,17 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		return nil, err
 	}
 	return g, nil
+}
+
+func (g *Gateway) startMedia(s *settings.Settings, network Network) (_ anchor.Gateway, err error) {
+	local := anchor.Local{Engine: g.engine, Loop: g.loop}
+	if s.Controller == nil {
+		return local, nil
+	}
+	g.controller, err = mgc.New(mgc.Config{
+		Controller: s.Controller, Local: local, Tones: &s.Tones, Loop: g.loop, Log: g.log, Tap: &g.tap, Network: network, LinkSet: g.links,
+	})
+	return g.controller, err
 }
 
 func (g *Gateway) startLines(s *settings.Settings, network Network, log *slog.Logger) error {
@@ -182,6 +200,9 @@ func (g *Gateway) Close() {
 	g.loop.Stop()
 	<-g.loop.Done()
 	g.links.Close()
+	if g.controller != nil {
+		g.controller.Close()
+	}
 	if g.agent != nil {
 		_ = g.agent.Conn.Close()
 	}
@@ -196,6 +217,9 @@ func (g *Gateway) quiet() bool {
 	quiet := true
 	g.loop.Do(func() {
 		quiet = g.host.Streams() == 0 && (g.agent == nil || g.agent.Quiet())
+		for _, biwf := range g.mediaGateways() {
+			quiet = quiet && biwf.Contexts == 0
+		}
 		for _, t := range g.trunks {
 			status := t.Status()
 			quiet = quiet && (!status.Up || status.Busy == 0)

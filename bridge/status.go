@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/line"
+	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -100,7 +101,8 @@ func (g *Gateway) Status() Status {
 				s.TrunksUp++
 			}
 		}
-		s.Ready = !g.draining && (s.TrunksUp == len(g.trunks) || time.Since(g.started) > trunkGrace)
+		usable := s.TrunksUp == len(g.trunks) && !slices.ContainsFunc(g.mediaGateways(), func(m MediaGateway) bool { return m.State != mgc.InService })
+		s.Ready = !g.draining && (usable || time.Since(g.started) > trunkGrace)
 	})
 	return s
 }

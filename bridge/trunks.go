@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
 	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -13,6 +14,22 @@ type Link = linkset.Status
 func (g *Gateway) Links() (links []Link) {
 	g.loop.Do(func() { links = g.links.Status() })
 	return links
+}
+
+// A MediaGateway is a BIWF as the admin API shows it.
+type MediaGateway = mgc.Status
+
+// MediaGateways returns every BIWF that we control, in the order of the settings.
+func (g *Gateway) MediaGateways() (all []MediaGateway) {
+	g.loop.Do(func() { all = g.mediaGateways() })
+	return all
+}
+
+func (g *Gateway) mediaGateways() []MediaGateway {
+	if g.controller == nil {
+		return []MediaGateway{}
+	}
+	return g.controller.Status()
 }
 
 func (g *Gateway) addTrunks(s *settings.Settings) {

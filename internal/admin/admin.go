@@ -35,6 +35,7 @@ func Handler(g *bridge.Gateway) http.Handler {
 	mux.HandleFunc("GET /api/v1/lines", paged(g.Lines))
 	mux.HandleFunc("GET /api/v1/calls", paged(g.Calls))
 	mux.HandleFunc("GET /api/v1/trunks", paged(g.Trunks))
+	mux.HandleFunc("GET /api/v1/gateways", paged(g.MediaGateways))
 	mux.HandleFunc("GET /api/v1/records", paged(g.Records))
 	mux.HandleFunc("GET /api/v1/status", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, g.Status()) })
 	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, r *http.Request) { streamTrace(w, r, g) })

@@ -52,6 +52,7 @@ func Load(path string) (*Settings, error) {
 		s.readLink(t, required(t, "name", `"stp-a"`, text))
 		t.finish()
 	}
+	s.readController(root)
 	for _, t := range root.sections("trunk") {
 		s.readTrunk(t)
 		t.finish()

@@ -14,16 +14,17 @@ import (
 // Settings is a whole settings file. A section that was left out is nil, and off.
 type Settings struct {
 	// State is the folder for what outlives a restart; "" keeps nothing.
-	State     string
-	SIP       *SIP
-	DialPlan  dialplan.Plan
-	Media     Media
-	Tones     Tones
-	NCS       *NCS
-	Emergency Emergency
-	Links     []Link
-	Trunks    []Trunk
-	Admin     *Admin
+	State      string
+	SIP        *SIP
+	DialPlan   dialplan.Plan
+	Media      Media
+	Tones      Tones
+	NCS        *NCS
+	Emergency  Emergency
+	Links      []Link
+	Controller *Controller
+	Trunks     []Trunk
+	Admin      *Admin
 
 	root     *table
 	digitMap string

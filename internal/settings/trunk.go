@@ -80,6 +80,7 @@ func (s *Settings) readTrunk(t *table) {
 		ViaHost:  optional(t, "route", `"host"`, "", oneOf("host")) == "host",
 		Prefixes: list(t, "prefixes", `["44"]`, s.prefix),
 		Bearer:   s.readBearer(t),
+		Gateways: s.readGateways(t),
 
 		Setup:         Setup{Delayed: strings.HasPrefix(setup, "delayed"), Backward: strings.HasSuffix(setup, "backward")},
 		Negotiates:    optional(t, "negotiate", "false", true, flag),

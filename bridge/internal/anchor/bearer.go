@@ -4,11 +4,9 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/tandemgw/tandem/bicc/bctp"
 	"github.com/tandemgw/tandem/bicc/ipbcp"
-	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
@@ -151,21 +149,8 @@ func announce(f media.Format) ipbcp.Media {
 	return m
 }
 
-// formatIn returns the format of the audio on a bearer, and false if we cannot carry it.
-func (b *localBearer) formatIn(m ipbcp.Media) (media.Format, bool) {
-	if m.IsNbUP() {
-		return b.selected, isFramed(b.selected.Codec)
-	}
-	f, ok := formatOf(sdp.Format{Type: m.PayloadType, Encoding: m.Encoding, Rate: m.ClockRate, Params: m.Params})
-	// Call control can narrow AMR's modes. How they are packed is for IPBCP alone to say.
-	if modes := b.selected.Param("mode-set"); f.Codec == b.selected.Codec && modes != "" && f.Param("mode-set") == "" {
-		f.Params = strings.TrimPrefix(f.Params+";mode-set="+modes, ";")
-	}
-	return f, ok && f.Codec.IsVoice()
-}
-
 func (b *localBearer) supports(m ipbcp.Media) bool {
-	f, ok := b.formatIn(m)
+	f, ok := FormatOfBearer(m, b.selected)
 	reachable := maySend(b.place, m.Addr) || b.spare != nil && maySend(b.spare, m.Addr)
 	return ok && reachable && slices.Contains(b.cfg.Codecs, f.Codec) && m.Ptime <= maxPtime
 }
@@ -191,7 +176,7 @@ func (b *localBearer) use(remote ipbcp.Media, report func(media.Format)) {
 	if b.failed || b.place.closed {
 		return
 	}
-	f, _ := b.formatIn(remote)
+	f, _ := FormatOfBearer(remote, b.selected)
 	b.remote, b.format = remote, f
 	onWire := f
 	onWire.PayloadType = remote.PayloadType

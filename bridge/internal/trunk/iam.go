@@ -42,7 +42,7 @@ func (t *Trunk) iam(r call.Request, first media.Codec, expectsCOT bool) ([]bicc.
 	}
 	params := append(indicators.Params(), called, bicc.Param{Code: bicc.HopCounter, Value: []byte{byte(hops)}})
 	if t.NbUP && anchor.IsG711(first) { // IPBCP names only the framing
-		params = append(params, bicc.Law(wireCodec(first.Format()).Type))
+		params = append(params, bicc.Law(anchor.BICCCodec(first.Format()).Type))
 	}
 	add := func(code bicc.ParamCode, p call.Party) {
 		if param, err := t.number(p).Param(code); err == nil && p.Number != "" {

@@ -50,7 +50,7 @@ type negotiation struct {
 // candidates are the codecs that the bearer might change to.
 func (l *leg) candidates() []media.Codec {
 	return slices.DeleteFunc(slices.Clone(l.trunk.Codecs), func(c media.Codec) bool {
-		return c == l.format.Codec || slices.Contains(l.codecs.refused, c) || l.codecs.available != nil && wireCodec(c.Format()).Type == 0
+		return c == l.format.Codec || slices.Contains(l.codecs.refused, c) || l.codecs.available != nil && anchor.BICCCodec(c.Format()).Type == 0
 	})
 }
 

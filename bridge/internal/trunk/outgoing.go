@@ -80,7 +80,7 @@ func (l *leg) dial(more ...bicc.Element) {
 	case t.negotiatesFirst():
 		first = fallback(o.formats)
 	case t.NbUP && !anchor.IsG711(first.Codec): // nothing else would name it
-		more = append(more, bicc.ListOf(wireCodec(first)))
+		more = append(more, bicc.ListOf(anchor.BICCCodec(first)))
 	}
 	iam, err := t.iam(l.side.Request, first.Codec, o.pending)
 	if o.owesCOT = o.pending; err == nil {
