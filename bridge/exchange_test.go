@@ -194,3 +194,57 @@ func TestIdentitiesOfAnIncomingCall(t *testing.T) {
 		}
 	})
 }
+
+func TestNbUPKeepsACodecThatWasNotNegotiated(t *testing.T) {
+	withRawTrunk(t, rig.Options{Media: withAMR, RawTrunk: `, framing = "nbup"`}, func(x rawTrunk) {
+		d := x.offers(outside, framed, []bicc.Codec{aLaw})
+		d.Respond(200, rig.SDP("8"))
+		x.want(bicc.CON)
+		d.Want("ACK")
+		// The exchange could not be told of AMR, and would go on sending G.711.
+		d.Ask("INVITE", "488", rig.SDP("97", "a=rtpmap:97 AMR/8000"))
+		d.Bye()
+		x.released(16)
+	})
+}
+
+func TestHoldAndKeysCrossATrunk(t *testing.T) {
+	withRawTrunk(t, rig.Options{RawTrunk: `, digits = "signal"`}, func(x rawTrunk) {
+		d := x.answers("4930123456")
+		for _, step := range [][2]string{{"a=sendonly", "\x2c\x01\xf9"}, {"a=sendrecv", "\x2c\x01\xfa"}} {
+			d.Ask("INVITE", "200", rig.SDP("8", step[0]))
+			d.Send("ACK", "")
+			x.want(bicc.CPG, step[1])
+		}
+		x.say(bicc.CPG, bicc.Hold(true)...)
+		d.Reply(d.Want("INVITE").Has("a=sendonly"), 200, rig.SDP("8", "a=recvonly"))
+		x.say(bicc.CPG, bicc.Hold(false)...)
+		d.Reply(d.Want("INVITE").Has("!a=sendonly"), 200, rig.SDP("8"))
+
+		d.Ask("INFO", "200", "Signal=#\r\nDuration=160\r\n", "Content-Type: application/dtmf-relay")
+		x.want(bicc.APM, "\x01\x82\x85\x12", "\x0e\x82\x85\x0b", "\x0f\x83\x85\xa0\x00")
+
+		// A key with no duration, and then a bare stop.
+		x.say(bicc.APM, bicc.BAT{bicc.StartSignalNotify.Element(), bicc.Essential(bicc.Signal, 0x0e, 0x82, 0x91, 5)}.Param())
+		x.want(bicc.APM, "\x01\x82\x83\x15")
+		x.say(bicc.APM, bicc.BAT{bicc.StopSignalNotify.Element()}.Param())
+		x.want(bicc.APM, "\x01\x82\x83\x17")
+		d.Bye()
+		x.released(16)
+	})
+}
+
+func TestIdentitiesOfAnOutgoingCall(t *testing.T) {
+	withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
+		d := x.Proxy.Call("4930123456", rig.SDP("8"), "Privacy: id",
+			"Diversion: <sip:+4930222@example.net>;reason=no-answer", "Diversion: <sip:+4930111@example.net>;reason=user-busy")
+		iam := x.want(bicc.IAM)
+		number := func(code bicc.ParamCode) bicc.Number { return rig.Must(bicc.ParseNumber(iam.Get(code))) }
+		if number(bicc.CallingNumber).Presentation != bicc.Restricted || number(bicc.OriginalCalledNumber).Digits != "4930111" ||
+			number(bicc.RedirectingNumber).Digits != "4930222" || string(iam.Get(bicc.RedirectionInformation)) != "\x13\x22" {
+			x.Errorf("the IAM has %x", iam.Params)
+		}
+		d.Send("CANCEL", "").Want("487")
+		x.released(16)
+	})
+}

@@ -49,6 +49,9 @@ type negotiation struct {
 
 // candidates are the codecs that the bearer might change to.
 func (l *leg) candidates() []media.Codec {
+	if l.trunk.NbUP && l.codecs.available == nil { // IPBCP names only the framing, so nothing could tell the exchange
+		return nil
+	}
 	return slices.DeleteFunc(slices.Clone(l.trunk.Codecs), func(c media.Codec) bool {
 		return c == l.format.Codec || slices.Contains(l.codecs.refused, c) || l.codecs.available != nil && anchor.BICCCodec(c.Format()).Type == 0
 	})
