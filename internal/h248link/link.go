@@ -43,11 +43,13 @@ func (a Addr) String() string {
 	return fmt.Sprint("point code ", a.PointCode)
 }
 
-// The transaction layer's types, on this kind of address.
 type (
-	Peer    = transaction.Peer[Addr]
+	// A Peer is where requests are sent, and how.
+	Peer = transaction.Peer[Addr]
+	// A Request is a transaction to run.
 	Request = transaction.Request[Addr]
-	Reply   = transaction.Reply
+	// A Reply is a peer's answer.
+	Reply = transaction.Reply
 )
 
 // A Network opens sockets and resolves names.

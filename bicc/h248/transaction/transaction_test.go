@@ -101,13 +101,19 @@ func (s *script) ask(actions []h248.Action) (abandon func()) {
 	return abandon
 }
 
+func (s *script) saw(entry string) (found bool) {
+	s.loop.Do(func() { found = slices.Contains(s.log, entry) })
+	return found
+}
+
 func pass(d time.Duration) {
 	time.Sleep(d)
 	synctest.Wait()
 }
 
 func request(id int) string { return fmt.Sprintf("T=%d{C=-{AV=ROOT{AT{}}}}", id) }
-func reply(id int) string   { return fmt.Sprintf("P=%d{C=-{AV=ROOT}}", id) }
+
+const firstReply = "P=1{C=-{AV=ROOT}}"
 
 func registration(stamp string) string {
 	return `T=1{C=-{SC=ROOT{SV{MT=RS,RE="901",` + stamp + `}}}}`
@@ -182,8 +188,8 @@ func TestScripts(t *testing.T) {
 		"a reply ends the repeats": {func(s *script) {
 			s.ask(audit)
 			pass(200 * time.Millisecond)
-			s.from("stranger", header+reply(1))
-			s.hear(reply(1) + reply(1) + "PN=1{}")
+			s.from("stranger", header+firstReply)
+			s.hear(firstReply + firstReply + "PN=1{}")
 			pass(time.Minute)
 		}, "T1 T1 reply1"},
 		"a Pending slows them": {func(s *script) {
@@ -210,7 +216,7 @@ func TestScripts(t *testing.T) {
 			s.ask(audit)
 			s.loop.Do(func() { s.peer.Addr = "other" })
 			pass(200 * time.Millisecond)
-			s.from("other", header+reply(1))
+			s.from("other", header+firstReply)
 		}, "T1 T1@other reply1"},
 		"an unreadable reply": {func(s *script) {
 			s.ask(audit)
@@ -239,7 +245,7 @@ func TestScripts(t *testing.T) {
 func TestBackOff(t *testing.T) {
 	play(t, func(t *testing.T, s *script) {
 		s.ask(audit)
-		if pass(20*time.Second - 1); slices.Contains(s.log, "timeout") {
+		if pass(20*time.Second - 1); s.saw("timeout") {
 			t.Fatal("it gave up before T-MAX")
 		}
 		if pass(1); s.log[len(s.log)-1] != "timeout" || len(s.at) < 8 {
@@ -256,7 +262,7 @@ func TestBackOff(t *testing.T) {
 func TestPendingsCannotKeepARequestForEver(t *testing.T) {
 	play(t, func(t *testing.T, s *script) {
 		began := time.Now()
-		for s.ask(audit); !slices.Contains(s.log, "pendings") && time.Since(began) < time.Hour; pass(time.Second) {
+		for s.ask(audit); !s.saw("pendings") && time.Since(began) < time.Hour; pass(time.Second) {
 			s.hear("PN=1{}")
 		}
 		if took := time.Since(began); took != 25*time.Second {
@@ -284,7 +290,7 @@ func TestVersionsAndEncodings(t *testing.T) {
 			}
 		}
 		s.from("peer", "!/3 <mg> "+request(9))
-		if last := s.log[len(s.log)-1]; !strings.HasSuffix(last, "ER406") || slices.Contains(s.log, "run9") {
+		if last := s.log[len(s.log)-1]; !strings.HasSuffix(last, "ER406") || s.saw("run9") {
 			t.Errorf("version 3 drew %q", s.log)
 		}
 	})
