@@ -207,7 +207,7 @@ func (w *berWriter) events(place byte, d *Events, embedded bool) {
 		return
 	}
 	w.field(place, func() {
-		if len(d.Events) > 0 {
+		if len(d.Events) > 0 || w.version == 1 { // some modules of version 1 require the id
 			w.number(0, uint32(d.ID))
 		}
 		list(w, 1, d.Events, func(e Event) {

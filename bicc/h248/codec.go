@@ -83,7 +83,7 @@ func (m *Message) Append(b []byte, e Encoding) ([]byte, error) {
 		w.message(m)
 		out, err = w.b, w.err
 	case BER:
-		w := berWriter{b: b}
+		w := berWriter{checker: checker{version: m.Version}, b: b}
 		w.message(m)
 		out, err = w.b, w.err
 	default:

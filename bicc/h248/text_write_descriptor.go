@@ -177,6 +177,10 @@ func (w *textWriter) signals(d *Signals) {
 	if d == nil {
 		return
 	}
+	if len(d.Signals)+len(d.Lists) == 0 {
+		w.member(tokSignals.long) // Wireshark does not know a bare "SG"
+		return
+	}
 	w.token(tokSignals)
 	w.block(func() {
 		w.signalList(d.Signals)
