@@ -142,11 +142,12 @@ var (
 	}
 	tsharkRefusesText = map[string]string{
 		"transaction error that wants an ack": "it expects a context after ImmAckRequired",
+		"audit of context properties alone":   "it expects a command to follow",
 		"modem":                               "it does not find the descriptor",
 		"event buffer":                        "it does not find the descriptor",
 		"audit of a context":                  "it takes the terminations for descriptors",
 	}
-	tsharkRefusesCompact = map[string]string{"audit reply with empty descriptors": "it misses a bare short token"}
+	tsharkRefusesCompact = map[string]string{"audit reply with empty descriptors": "it misses a token that touches the closing brace"}
 )
 
 func TestInteropH248Megaco(t *testing.T) {

@@ -30,7 +30,7 @@ func faultsOf(t *testing.T, b []byte) (*Message, *ParseError) {
 
 func TestTolerantText(t *testing.T) {
 	for in, want := range map[string]string{
-		"modify = T01 ; note\r{ signals { } }":           "MF=t01{Signals}",
+		"modify = T01 ; note\r{ signals { } }":           "MF=t01{SG }",
 		"MF=t01{SG{gb/relbnc{generalcause=nr,RESET=1}}}": "MF=t01{SG{GB/RelBNC{Generalcause=NR,Reset=on}}}",
 		"MF=t01{SG{BT/BIT{bit=\"  v=0\r\n\"}}}":          "MF=t01{SG{BT/BIT{BIT=2020763D300D0A}}}",
 		"MF=t01{SG{srvtm/ht,xsrvtn/srtd}}":               "MF=t01{SG{srvtn/ht,xsrvtn/srdt}}",

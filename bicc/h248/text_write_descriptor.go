@@ -177,11 +177,9 @@ func (w *textWriter) signals(d *Signals) {
 	if d == nil {
 		return
 	}
-	if len(d.Signals)+len(d.Lists) == 0 {
-		w.member(tokSignals.long) // Wireshark does not know a bare "SG"
-		return
+	if w.token(tokSignals); w.compact && len(d.Signals)+len(d.Lists) == 0 {
+		w.put(" ") // Wireshark misses a token that touches the closing brace
 	}
-	w.token(tokSignals)
 	w.block(func() {
 		w.signalList(d.Signals)
 		for _, l := range d.Lists {
