@@ -19,10 +19,21 @@ var (
 )
 
 // carried returns a command as the other side reads it, from each encoding.
-func carried(t *testing.T, kind h248.TransactionKind, c h248.Command) []h248.Command {
+func carried(t *testing.T, kind h248.TransactionKind, c h248.Command) (read []h248.Command) {
 	t.Helper()
-	_ = kind
-	return []h248.Command{c}
+	m := h248.Message{Version: 2, MID: "[192.0.2.1]:2944", Transactions: []h248.Transaction{{Kind: kind, ID: 1, Actions: []h248.Action{Emergency(7, c)}}}}
+	for _, encoding := range []h248.Encoding{h248.Text, h248.Compact, h248.BER} {
+		wire, err := m.Append(nil, encoding)
+		if err != nil {
+			t.Fatalf("%s: %v", encoding, err)
+		}
+		got, err := h248.Parse(wire)
+		if err != nil {
+			t.Fatalf("%v in %q", err, wire)
+		}
+		read = append(read, got.Transactions[0].Actions[0].Commands[0])
+	}
+	return read
 }
 
 func same[T any](t *testing.T, got, want T) {

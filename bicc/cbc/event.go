@@ -31,7 +31,8 @@ const (
 	// KeyEvents are the three ways to report a key.
 	KeyEvents = KeyDown | KeyUp | Key
 
-	bncChanges = Established | Modified | CutThrough | ModifyFailed
+	// bncChanges are those that a BNCChange with no type asks for (Table 9).
+	bncChanges = Established | Modified | ModifyFailed
 )
 
 // changeTypes are in the order of their kinds, and so are eventNames, from Tunnelled.
@@ -102,13 +103,14 @@ func (e *Events) descriptor() *h248.Events {
 	add := func(name h248.Name, ps parameters) {
 		d.Events = append(d.Events, h248.Event{Name: name, KeepActive: name.Package() == "dd" && !e.KeysInterrupt, Parameters: h248.Parameters(ps)})
 	}
-	if e.Kinds&bncChanges == bncChanges {
+	typed := e.Kinds
+	if typed&bncChanges == bncChanges {
 		add(h248.EventBNCChange, nil)
-	} else {
-		for i, change := range changeTypes {
-			if e.Kinds&(Established<<i) != 0 {
-				add(h248.EventBNCChange, parameters{h248.Set(h248.ParamType, change)})
-			}
+		typed &^= bncChanges
+	}
+	for i, change := range changeTypes {
+		if typed&(Established<<i) != 0 {
+			add(h248.EventBNCChange, parameters{h248.Set(h248.ParamType, change)})
 		}
 	}
 	for i, name := range eventNames {

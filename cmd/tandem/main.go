@@ -24,7 +24,7 @@ func main() {
 		// Usage helps with a wrong command line, and not with a failure after it.
 		PersistentPreRun: func(cmd *cobra.Command, _ []string) { cmd.SilenceUsage = true },
 	}
-	root.AddCommand(serveCommand(), demoCommand(), simCommand(), &cobra.Command{
+	root.AddCommand(serveCommand(), biwfCommand(), demoCommand(), simCommand(), &cobra.Command{
 		Use:   "plugin",
 		Short: "What a SIP server starts when it loads tandem",
 		Args:  cobra.NoArgs,

@@ -20,7 +20,9 @@ import (
 )
 
 // Load reads a settings file and the lines that it names.
-func Load(path string) (*Settings, error) {
+func Load(path string) (*Settings, error) { return loadFile(path, true) }
+
+func loadFile(path string, withLines bool) (*Settings, error) {
 	content, err := readText(path)
 	if err != nil {
 		return nil, err
@@ -31,7 +33,6 @@ func Load(path string) (*Settings, error) {
 	}
 	s := &Settings{root: root, digitMap: anyNumber}
 	s.State = optional(root, "state", `"state"`, "", root.file)
-	root.section("biwf") // for another command
 	var linesFile string
 	for _, section := range []struct {
 		name string
@@ -58,6 +59,10 @@ func Load(path string) (*Settings, error) {
 		t.finish()
 	}
 	root.withDefaults("tones", s.readTones)
+	if t := root.section("biwf"); t != nil {
+		s.readBIWF(t)
+		t.finish()
+	}
 	root.withDefaults("emergency", s.readEmergency)
 	root.withDefaults("services", s.readServices)
 	for _, t := range root.sections("tariff") {
@@ -67,7 +72,7 @@ func Load(path string) (*Settings, error) {
 	root.finish()
 	faults := root.doc.faults
 	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
-	if linesFile != "" {
+	if linesFile != "" && withLines {
 		faults = append(faults, s.readLines(linesFile)...)
 	}
 	if len(faults) > 0 {

@@ -25,6 +25,7 @@ type Settings struct {
 	Controller *Controller
 	Trunks     []Trunk
 	Admin      *Admin
+	BIWF       *BIWF
 
 	root     *table
 	digitMap string

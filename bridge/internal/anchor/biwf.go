@@ -1,7 +1,6 @@
 package anchor
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -211,6 +210,9 @@ func (p *Port) Detect(on bool) {
 
 // Dial sends the peer a key as a telephone event. It reports false if the peer takes none.
 func (p *Port) Dial(d media.Digit) bool {
+	if p.probe == nil || !Has(p.place.stream.Send, media.TelephoneEvent) {
+		return false
+	}
 	p.room.context.SetTopology(p.probe, p.place.termination, media.Oneway)
 	defer p.room.ShieldProbes()
 	return !p.probe.Press(d)
@@ -254,9 +256,6 @@ func (p *Port) Close() {
 	p.place.Close()
 }
 
-// ErrFormat means that none of a description's formats can be carried.
-var ErrFormat = errors.New("no format is supported")
-
 // Carried returns those of a description's formats that are in the allowed codecs, or go beside one.
 func Carried(described []sdp.Format, allowed []media.Codec) (formats []media.Format, err error) {
 	for _, d := range described {
@@ -265,7 +264,7 @@ func Carried(described []sdp.Format, allowed []media.Codec) (formats []media.For
 		}
 	}
 	if !slices.ContainsFunc(formats, func(f media.Format) bool { return f.Codec.IsVoice() }) {
-		return nil, fmt.Errorf("%w, only %v", ErrFormat, allowed)
+		return nil, fmt.Errorf("the audio has none of the codecs %v", allowed)
 	}
 	return formats, nil
 }
