@@ -74,6 +74,8 @@ type Bearer interface {
 	// Select names the codec that call control has agreed on, which IPBCP cannot
 	// name for Nb UP. An established Nb UP bearer changes to it, and calls Modified.
 	Select(media.Format)
+	// Framed reports whether an established bearer is in Nb UP.
+	Framed() bool
 	// Deliver takes a PDU from the peer.
 	Deliver(pdu []byte)
 }

@@ -118,6 +118,8 @@ func (b *localBearer) Select(f media.Format) {
 	b.use(b.remote, b.cfg.Modified)
 }
 
+func (b *localBearer) Framed() bool { return b.remote.IsNbUP() }
+
 func (b *localBearer) Deliver(pdu []byte) {
 	message, reply, err := bctp.Unwrap(pdu)
 	if reply != nil {

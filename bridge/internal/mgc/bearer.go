@@ -126,6 +126,8 @@ func (b *bearer) Select(f media.Format) {
 	})
 }
 
+func (b *bearer) Framed() bool { return b.framed }
+
 func (b *bearer) Deliver(pdu []byte) {
 	change := cbc.Termination{Signals: []cbc.Signal{{Kind: cbc.Transport, PDU: pdu}}}
 	text, _, _ := bctp.Unwrap(pdu) // what cannot be read is for the BIWF to answer

@@ -49,7 +49,7 @@ type negotiation struct {
 
 // candidates are the codecs that the bearer might change to.
 func (l *leg) candidates() []media.Codec {
-	if l.trunk.NbUP && l.codecs.available == nil { // IPBCP names only the framing, so nothing could tell the exchange
+	if l.bearer.Framed() && l.codecs.available == nil { // IPBCP names only the framing, so nothing could tell the exchange
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(l.trunk.Codecs), func(c media.Codec) bool {
