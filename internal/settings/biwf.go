@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"maps"
-	"math"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -70,11 +69,12 @@ func (s *Settings) readBIWF(t *table) {
 	t.withDefaults("announcements", func(t *table) { b.Announcements = readRecordings(t) })
 
 	engine := s.Media.Engine
-	b.Terminations = (int(engine.LastPort) + 1 - int(engine.FirstPort+engine.FirstPort%2)) / 2 * len(engine.Addrs)
-	b.Contexts = int(optional(t, "contexts", "1000", int64(max(b.Terminations/2, 1)), between(1, math.MaxInt32)))
+	pairs := max((int(engine.LastPort)+1-int(engine.FirstPort+engine.FirstPort%2))/2, 2) // on each address
+	b.Terminations = pairs * len(engine.Addrs)
+	b.Contexts = int(optional(t, "contexts", "1000", int64(pairs/2), between(1, int64(b.Terminations))))
 	const reservedShare = 50 // one context in so many
 	usual := min((b.Contexts+reservedShare-1)/reservedShare, b.Contexts/10)
-	b.EmergencyReserve = int(optional(t, "emergency_reserve", "10", int64(usual), between(0, int64(b.Contexts-1))))
+	b.EmergencyReserve = int(optional(t, "emergency_reserve", "10", int64(usual), between(0, int64(min(b.Contexts, b.Terminations/2)-1))))
 	s.BIWF = b
 }
 

@@ -104,9 +104,9 @@ func (from *controller) auditRoot(command h248.Command) h248.Command {
 	}
 	reply := values.Command(command.Verb)
 	if g.complete(&reply, wants); wants(h248.MediaDescriptor) {
-		reply.Media = &h248.Media{State: h248.TerminationState{Service: serviceState(g.draining), Properties: h248.Parameters{
+		reply.Media = &h248.Media{State: h248.TerminationState{Service: serviceState(g.draining), Properties: append(h248.Parameters{
 			h248.Set(h248.MaxContexts, h248.Int(int64(g.cfg.Contexts))), h248.Set(h248.MaxTerminations, h248.Int(anchor.MaxPorts)),
-		}}}
+		}, from.timers...)}}
 	}
 	return reply
 }

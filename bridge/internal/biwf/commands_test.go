@@ -83,6 +83,9 @@ func TestAudits(t *testing.T) {
 			const everything = "M,MX,MD,E,SG,DM,SA,OE,PG,EB"
 			b.holds(b.do("C=*{AV=ROOT{AT{}}}"), "C=-{AV=ROOT}")
 			b.holds(b.do("C=-{AV=ROOT{AT{%s}}}", everything), "root/maxNumberOfContexts=175", "GB-1", "BT-1", "an-1", "!RI-", "!tdmc", "!XG-")
+			b.do("C=-{MF=ROOT{M{TS{root/normalMGExecutionTime=800}}}}")
+			b.fails(h248.CodeReadOnly, "C=-{MF=ROOT{M{TS{root/normalMGExecutionTime=900,root/maxNumberOfContexts=1}}}}")
+			b.holds(b.do("C=-{AV=ROOT{AT{M}}}"), "root/normalMGExecutionTime=800")
 			const possible = "M,MX,MD,E,SG,SA,OE,EB"
 			for _, id := range []string{"ROOT", "$"} {
 				b.holds(b.do("C=-{AC=%s{AT{%s}}}", id, possible), "IP/RTP", "vsel:PCMA", "opus", "GB/EstBNC", "biztn/idt", "dg/d1", "BT/TIND", "rtp/ps", "!Aal", "!TDM", "!RII", "!an/apv", "!dd/ce")

@@ -52,7 +52,9 @@ type controller struct {
 	last  *h248link.Addr
 	early []*func()
 
-	events       cbc.Events // of ROOT
+	// These are ROOT's.
+	events       cbc.Events
+	timers       h248.Parameters
 	reduction    int
 	cancellation loop.Timer
 }

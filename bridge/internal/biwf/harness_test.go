@@ -86,7 +86,7 @@ func withBench(t *testing.T, more string, fake bool, body func(*bench)) {
 	run := func(t *testing.T) {
 		b := &bench{T: t, net: &memnet.Network{}, engine: engine}
 		b.script = b.newScript(firstAddr)
-		b.script.encoding = s.BIWF.Encoding
+		b.encoding = s.BIWF.Encoding
 		log := &strings.Builder{}
 		b.gateway = must(Start(s, engine, b.net, slog.New(slog.NewTextHandler(log, nil))))
 		defer func() {

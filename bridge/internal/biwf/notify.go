@@ -2,10 +2,10 @@ package biwf
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/tandemgw/tandem/bicc/cbc"
 	"github.com/tandemgw/tandem/bicc/h248"
+	"github.com/tandemgw/tandem/bicc/h248/transaction"
 	"github.com/tandemgw/tandem/internal/h248link"
 )
 
@@ -47,10 +47,17 @@ func (t *termination) notify(n cbc.Notification) {
 	})
 }
 
-// unwanted are the errors of a controller that knows us, but has no use for what we sent.
-var unwanted = []h248.Code{
-	h248.CodeNotImplemented, h248.CodeUnknownPackage, h248.CodeUnknownCommand, h248.CodeUnknownParameter,
-	h248.CodeUnknownValue, h248.CodeNoSuchEvent, h248.CodeCannotDetect,
+// knowsUs tells a controller that has no use for what we sent from one that has forgotten us.
+func knowsUs(refusal *h248.Error, wholeMessage bool) bool {
+	switch refusal.Code {
+	case h248.CodeNotImplemented, h248.CodeUnknownPackage, h248.CodeUnknownCommand, h248.CodeUnknownParameter,
+		h248.CodeUnknownValue, h248.CodeNoSuchEvent, h248.CodeCannotDetect:
+		return true
+	case h248.CodeUnauthorized, h248.CodeVersion, h248.CodeUnauthorizedSender, h248.CodeNotRegistered:
+		return false
+	default:
+		return wholeMessage // some cannot even decode a package that they lack
+	}
 }
 
 // request sends a command. done runs however that ends, and says whether a refusal still means anything.
@@ -61,7 +68,7 @@ func (c *controller) request(context h248.ContextID, command h248.Command, done 
 			err = reply.Err()
 		}
 		refusal, refused := errors.AsType[*h248.Error](err)
-		if matters := done(); err == nil || refused && (!matters || slices.Contains(unwanted, refusal.Code)) {
+		if matters := done(); err == nil || refused && (!matters || knowsUs(refusal, errors.Is(err, transaction.ErrRefused))) {
 			c.heard()
 		} else if epoch == c.epoch {
 			c.lose(err)

@@ -1,6 +1,7 @@
 package biwf
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -31,22 +32,33 @@ func (c *controller) onRoot(command h248.Command) ([]h248.Command, *h248.Error) 
 	return []h248.Command{c.auditRoot(command)}, nil
 }
 
+// modifyRoot takes note of the timers that a controller sets, since some will not go on otherwise.
 func (c *controller) modifyRoot(command h248.Command) *h248.Error {
-	if m := command.Media; m != nil && len(m.State.Properties) > 0 {
-		if err := h248.CheckProperty(m.State.Properties[0]); err != nil {
+	m := cmp.Or(command.Media, &h248.Media{})
+	for _, p := range m.State.Properties {
+		if err := h248.CheckProperty(p); err != nil {
 			return err
 		}
-		return h248.Errorf(h248.CodeReadOnly, "%s is in the gateway's settings", m.State.Properties[0].Name)
+		if _, isNumber := (h248.Parameters{p}).Get(p.Name).Int(); !isNumber || p.Name.Package() != "root" {
+			return h248.Errorf(h248.CodeIllegalProperty, "%s", p.Name)
+		}
+		if p.Name == h248.MaxContexts || p.Name == h248.MaxTerminations {
+			return h248.Errorf(h248.CodeReadOnly, "%s", p.Name)
+		}
 	}
+	command.Media = nil
 	switch want, err := cbc.Read(command); {
 	case err != nil:
 		return err
-	case command.Media != nil || command.Mux != nil || len(want.Signals) > 0:
-		return h248.Errorf(h248.CodeIllegalDescriptor, "ROOT has no stream")
+	case m.Streams != nil || m.State.Service != 0 || command.Mux != nil || len(want.Signals) > 0:
+		return h248.Errorf(h248.CodeIllegalDescriptor, "ROOT has only timers and an event")
 	case want.Events != nil && want.Events.Kinds&^cbc.Congestion != 0:
 		return h248.Errorf(h248.CodeCannotDetect, "the one event of ROOT is congestion")
 	case want.Events != nil:
 		c.events, c.reduction = *want.Events, 0
+	}
+	for _, p := range m.State.Properties {
+		c.timers = append(slices.DeleteFunc(c.timers, func(old h248.Parameter) bool { return old.Name == p.Name }), h248.Set(p.Name, p.Values[0]))
 	}
 	return nil
 }
