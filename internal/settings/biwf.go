@@ -38,9 +38,9 @@ type BIWF struct {
 	Announcements map[int]*media.Sound
 }
 
-// LoadBIWF reads a settings file for tandem biwf, which has no use for the lines that it may name.
+// LoadBIWF reads those sections of a settings file that tandem biwf uses.
 func LoadBIWF(path string) (*Settings, error) {
-	s, err := loadFile(path, false)
+	s, err := loadSections(path, "biwf", "media", "tones", "link")
 	if err == nil && s.BIWF == nil {
 		return nil, Faults{{path, 1, `there is no [biwf] section; add one with, for example, listen = "192.0.2.10:2944" and controller = "192.0.2.1:2944"`}}
 	}

@@ -18,7 +18,7 @@ func TestBIWF(t *testing.T) {
 	}
 	const listen = "[biwf]\nlisten = \"127.0.0.1:2944\"\n"
 	const least = listen + "controller = \"127.0.0.1:2946\"\n"
-	s, err := read(least + "tones.\"bcg/bsit\" = \"950/70\"\n[tones]\ncountry = \"DE\"\nbusy = \"400/30\"")
+	s, err := read(least + "tones.\"bcg/bsit\" = \"950/70\"\n[tones]\ncountry = \"DE\"\nbusy = \"400/30\"\n[ncs]\nlines = \"elsewhere.csv\"")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -20,9 +20,10 @@ import (
 )
 
 // Load reads a settings file and the lines that it names.
-func Load(path string) (*Settings, error) { return loadFile(path, true) }
+func Load(path string) (*Settings, error) { return loadSections(path) }
 
-func loadFile(path string, withLines bool) (*Settings, error) {
+// loadSections reads only the sections that are named, or with no names all of them.
+func loadSections(path string, only ...string) (*Settings, error) {
 	content, err := readText(path)
 	if err != nil {
 		return nil, err
@@ -31,6 +32,7 @@ func loadFile(path string, withLines bool) (*Settings, error) {
 	if err != nil {
 		return nil, err
 	}
+	maps.DeleteFunc(root.values, func(key string, _ any) bool { return only != nil && !slices.Contains(only, key) })
 	s := &Settings{root: root, digitMap: anyNumber}
 	s.State = optional(root, "state", `"state"`, "", root.file)
 	var linesFile string
@@ -72,7 +74,7 @@ func loadFile(path string, withLines bool) (*Settings, error) {
 	root.finish()
 	faults := root.doc.faults
 	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
-	if linesFile != "" && withLines {
+	if linesFile != "" {
 		faults = append(faults, s.readLines(linesFile)...)
 	}
 	if len(faults) > 0 {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/cbc"
@@ -88,6 +89,7 @@ func (g *Gateway) addControllers() {
 
 func (g *Gateway) open(links []settings.Link) (err error) {
 	if g.cfg.Transport == settings.OverM3UA {
+		links = slices.DeleteFunc(slices.Clone(links), func(l settings.Link) bool { return !slices.Contains(g.cfg.Links, l.Name) }) // the rest are for trunks
 		g.links = linkset.New(linkset.Config{Links: links, Network: g.post, Loop: g.loop, Tap: &g.tap, Log: g.log})
 	}
 	g.link, err = h248link.Open(h248link.Config{
