@@ -2,7 +2,6 @@ package settings
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -61,6 +60,9 @@ func loadSections(path string, only ...string) (*Settings, error) {
 		t.finish()
 	}
 	root.withDefaults("tones", s.readTones)
+	root.withDefaults("trace", s.readTrace)
+	root.withDefaults("records", s.readRecords)
+	root.withDefaults("log", s.readLog)
 	if t := root.section("biwf"); t != nil {
 		s.readBIWF(t)
 		t.finish()
@@ -125,7 +127,7 @@ func (s *Settings) readSIP(t *table) {
 		Allow:          list(t, "allow", `["192.0.2.0/24"]`, network),
 		Trusted:        list(t, "trusted", `["192.0.2.0/24"]`, network),
 		User:           optional(t, "user", `"gateway1"`, "", text),
-		Password:       optional(t, "password", `"a long secret"`, "", text),
+		Password:       t.secret("password"),
 		Refer:          optional(t, "refer", "false", true, flag),
 		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
 		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
@@ -133,7 +135,7 @@ func (s *Settings) readSIP(t *table) {
 	if callers := t.section("callers"); callers != nil {
 		sip.Callers = map[string]string{}
 		for _, user := range slices.Sorted(maps.Keys(callers.values)) {
-			sip.Callers[user] = required(callers, user, `"a long secret"`, text)
+			sip.Callers[user] = callers.secret(user)
 		}
 	}
 	if sip.Listen.Addr().IsUnspecified() && !t.has("advertise") {
@@ -177,14 +179,4 @@ func (s *Settings) readDialPlan(t *table) {
 	if !t.has("country") && slices.ContainsFunc([]string{"area", "national_prefix", "international_prefix", "local_length"}, t.has) {
 		t.fault("country", `country is missing; add, for example, country = "1"`)
 	}
-}
-
-func (s *Settings) readAdmin(t *table) {
-	s.Admin = &Admin{required(t, "listen", `"127.0.0.1:8080"`, func(s string) (netip.AddrPort, error) {
-		addr, err := listenAddress(s)
-		if err == nil && !addr.Addr().IsLoopback() {
-			err = errors.New("the admin API has no login, so it listens only on loopback")
-		}
-		return addr, err
-	})}
 }

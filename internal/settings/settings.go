@@ -25,6 +25,9 @@ type Settings struct {
 	Controller *Controller
 	Trunks     []Trunk
 	Admin      *Admin
+	Trace      Trace
+	Records    Records
+	Log        Log
 	BIWF       *BIWF
 
 	root     *table
@@ -53,9 +56,6 @@ type SIP struct {
 	Refer                       bool
 	SessionExpires, Drain       time.Duration
 }
-
-// Admin is the [admin] section.
-type Admin struct{ Listen netip.AddrPort }
 
 // A Fault is one thing wrong in a file.
 type Fault struct {

@@ -1,0 +1,32 @@
+package settings
+
+import (
+	"log/slog"
+	"time"
+)
+
+// Records is the [records] section.
+type Records struct {
+	// Keep is how long a call's record is kept, and Most how many are.
+	Keep time.Duration
+	Most int
+}
+
+func (s *Settings) readRecords(t *table) {
+	const day = 24 * time.Hour
+	s.Records = Records{
+		Keep: day * time.Duration(optional(t, "days", "90", 30, between(1, 36500))),
+		Most: int(optional(t, "most", "1000000", 1_000_000, between(1, 1<<30))),
+	}
+}
+
+// Log is the [log] section, which tandem serve and tandem biwf use.
+type Log struct {
+	JSON  bool
+	Level slog.Level
+}
+
+func (s *Settings) readLog(t *table) {
+	s.Log.JSON = optional(t, "format", `"json"`, "", oneOf("text", "json")) == "json"
+	_ = s.Log.Level.UnmarshalText([]byte(optional(t, "level", `"debug"`, "info", oneOf("debug", "info", "warn", "error"))))
+}
