@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"io"
 	"log/slog"
 	"time"
 )
@@ -24,6 +25,14 @@ func (s *Settings) readRecords(t *table) {
 type Log struct {
 	JSON  bool
 	Level slog.Level
+}
+
+// Handler returns one that writes to w.
+func (l Log) Handler(w io.Writer) slog.Handler {
+	if l.JSON {
+		return slog.NewJSONHandler(w, &slog.HandlerOptions{Level: l.Level})
+	}
+	return slog.NewTextHandler(w, &slog.HandlerOptions{Level: l.Level})
 }
 
 func (s *Settings) readLog(t *table) {
