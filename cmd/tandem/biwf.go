@@ -3,18 +3,15 @@ package main
 import (
 	"context"
 	"log/slog"
-	"net"
 	"net/netip"
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tandemgw/tandem/bridge"
-	"github.com/tandemgw/tandem/internal/resolve"
-	"github.com/tandemgw/tandem/internal/sctp"
+	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 )
@@ -48,7 +45,7 @@ func runBIWF(ctx context.Context, path string) error {
 		return s.Unusable("media.address", err)
 	}
 	defer engine.Close()
-	g, err := bridge.StartBIWF(s, engine, system{}, slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	g, err := bridge.StartBIWF(s, engine, osnet.Network{}, slog.New(s.Log.Handler(os.Stderr)))
 	if err != nil {
 		return err
 	}
@@ -61,35 +58,4 @@ func runBIWF(ctx context.Context, path string) error {
 			return nil
 		}
 	}
-}
-
-// system is the operating system's network.
-type system struct{}
-
-func (system) ListenPacket(addr netip.AddrPort) (net.PacketConn, error) {
-	return net.ListenPacket("udp", addr.String())
-}
-
-func (system) Listen(addr netip.AddrPort) (net.Listener, error) {
-	return net.Listen("tcp", addr.String())
-}
-
-func (system) DialFrom(ctx context.Context, local netip.AddrPort, hostPort string) (net.Conn, error) {
-	// A fixed port must be usable again at once.
-	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(local), Control: func(_, _ string, conn syscall.RawConn) error {
-		return conn.Control(func(fd uintptr) { _ = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1) })
-	}}
-	return dialer.DialContext(ctx, "tcp", hostPort)
-}
-
-func (system) CheckSCTP() error { return sctp.Check() }
-
-func (system) ListenSCTP(local []netip.AddrPort) (net.Listener, error) { return sctp.Listen(local) }
-
-func (system) DialSCTP(ctx context.Context, local, remote []netip.AddrPort) (sctp.Conn, error) {
-	return sctp.Dial(ctx, local, remote)
-}
-
-func (system) Resolve(ctx context.Context, host string) ([]netip.Addr, time.Duration, error) {
-	return resolve.Lookup(ctx, host)
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
 )
@@ -107,13 +108,13 @@ func (p *process) open(path string) (*bridge.Gateway, func(), error) {
 	if err != nil {
 		return nil, nil, s.Unusable("media.address", err)
 	}
-	g, err := bridge.Start(s, engine, network{}, p.log)
+	g, err := bridge.Start(s, engine, osnet.Network{}, p.log)
 	if err != nil {
 		return nil, nil, err
 	}
 	p.closers = append(p.closers, engine.Close, g.Close)
 	if s.Admin != nil {
-		l, err := network{}.Listen(s.Admin.Listen)
+		l, err := osnet.Network{}.Listen(s.Admin.Listen)
 		if err != nil {
 			return nil, nil, s.Unusable("admin.listen", err)
 		}

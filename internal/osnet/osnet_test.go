@@ -1,4 +1,4 @@
-package child
+package osnet
 
 import (
 	"net/netip"
@@ -10,12 +10,12 @@ import (
 func TestOneLocalPortReachesSeveralPeers(t *testing.T) {
 	local := netip.MustParseAddrPort("127.0.0.2:0")
 	for range 2 {
-		l, err := network{}.Listen(netip.MustParseAddrPort("127.0.0.1:0"))
+		l, err := Network{}.Listen(netip.MustParseAddrPort("127.0.0.1:0"))
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer l.Close()
-		conn, err := network{}.DialFrom(t.Context(), local, l.Addr().String())
+		conn, err := Network{}.DialFrom(t.Context(), local, l.Addr().String())
 		if err != nil {
 			t.Fatal(err)
 		}
