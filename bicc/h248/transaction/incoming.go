@@ -54,10 +54,9 @@ func (in *incoming[A]) isRunning() bool { return in.expires.IsZero() }
 func (l *Layer[A]) receiveRequest(r *Request[A], fault *h248.Error) {
 	in, boot := l.history.lookup(r.MID, r.ID), r.boot()
 	switch {
-	case in == nil:
-	case boot.reason != 0 && boot != in.boot: // the peer has restarted, and counts its ids afresh
-		delete(l.history.senders, r.MID)
-	default:
+	case in == nil && boot.reason == h248.ReasonColdBoot, in != nil && boot.reason != 0 && boot != in.boot:
+		delete(l.history.senders, r.MID) // the peer has restarted, and counts its ids afresh
+	case in != nil:
 		l.answerRepeat(r.Addr, in)
 		return
 	}

@@ -124,6 +124,11 @@ func TestScripts(t *testing.T) {
 		play func(s *script)
 		want string
 	}{
+		"a cold boot counts afresh, though the last one is forgotten": {func(s *script) {
+			s.hear(request(2))
+			s.hear(registration("20260101T00000000"))
+			s.hear(request(2))
+		}, "run2 P2 run1 P1 run2 P2"},
 		"a repeat gets the same reply, until LONG-TIMER": {func(s *script) {
 			s.hear(request(1))
 			pass(30 * time.Second)
