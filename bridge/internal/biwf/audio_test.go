@@ -1,13 +1,18 @@
 package biwf
 
 import (
+	"bytes"
+	"fmt"
+	"net"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/cbc"
 	"github.com/tandemgw/tandem/bicc/h248"
 	"github.com/tandemgw/tandem/internal/handset"
+	"github.com/tandemgw/tandem/internal/netaddr"
 )
 
 // A phone is a handset on a plain RTP termination.
@@ -26,6 +31,12 @@ func (b *bench) phone(context h248.ContextID, says float64) phone {
 	h.Connect(handset.Path{Remote: netip.AddrPortFrom(r.Addr, r.Port), Send: true, Receive: true})
 	h.Say(says)
 	return phone{e, h}
+}
+
+// port is the gateway's, for this phone.
+func (p phone) port() netip.AddrPort {
+	r := p.end.Local[0].RTP
+	return netip.AddrPortFrom(r.Addr, r.Port)
 }
 
 // hears waits until the phone hears a tone, or with a negative one until it does not.
@@ -153,6 +164,61 @@ func TestContinuity(t *testing.T) {
 		a.modify("SG{ct/ct}")
 		if !a.reports(cbc.Continuity).Passed {
 			b.Error("it failed with a loop")
+		}
+	})
+}
+
+func TestFaxIsRelayed(t *testing.T) {
+	t.Parallel()
+	live(t, func(b *bench) {
+		x := b.phone(newContext, 700)
+		y := b.phone(x.context, 1100)
+		y.hears(700)
+		var machines [2]net.PacketConn
+		for i, p := range []phone{x, y} {
+			p.Connect(handset.Path{})
+			machines[i] = must(handset.ListenUDP(netip.MustParseAddrPort("127.0.0.1:0")))
+			defer machines[i].Close()
+			const fax = "{\nv=0\nc=IN IP4 127.0.0.1\nm=image %d udptl t38\n}"
+			p.modify("M{L"+fax+",R"+fax+"}", p.port().Port(), netaddr.Of(machines[i].LocalAddr()).Port())
+			b.holds(p.audit("M"), fmt.Sprintf("m=image %d udptl t38", p.port().Port()))
+		}
+		for i, p := range []phone{x, y} {
+			sent, got := []byte{0, byte(i), 1, 2, 0, 0}, make([]byte, 1500) // the indicator CNG, with no redundancy
+			must(machines[i].WriteTo(sent, net.UDPAddrFromAddrPort(p.port())))
+			_ = machines[1-i].SetReadDeadline(time.Now().Add(5 * time.Second))
+			if n, _, err := machines[1-i].ReadFrom(got); !bytes.Equal(got[:n], sent) {
+				b.Errorf("sent % x, got % x, %v", sent, got[:n], err)
+			}
+		}
+	})
+}
+
+func TestDualStackBearers(t *testing.T) {
+	t.Parallel()
+	const groups = `ipbcp = 2
+groups.01.address = ["127.0.0.1", "::1"]
+groups.04.address = "127.0.0.1"
+groups.06.address = "::1"
+`
+	withBench(t, atOnce+groups, false, func(b *bench) {
+		b.registers(cbc.Restart)
+		in := func(context h248.ContextID, group string) *end {
+			return b.add(context, "M{O{MO=SR,BT/TunOpt=2,XG/ID=%s}},"+bearerEvents, group)
+		}
+		for _, pair := range [][2]string{{"01", "04"}, {"01", "06"}, {"06", "01"}, {"01", "01"}} {
+			caller := b.phone(newContext, 700)
+			a, z := in(caller.context, pair[0]), in(newContext, pair[1])
+			callee := b.phone(z.context, 1100)
+			if request := join(a, z, vsel("PCMA")); !strings.Contains(request, "IP6 ::1") || strings.Contains(request, "ANAT") != (pair[0] == "01") {
+				b.Errorf("group %s sent %s", pair[0], request)
+			}
+			caller.hears(1100)
+			callee.hears(700)
+			if n := b.engine.Stats().Terminations; n != 4 {
+				b.Errorf("%v: %d ports are open", pair, n)
+			}
+			b.do("C=*{S=*}")
 		}
 	})
 }

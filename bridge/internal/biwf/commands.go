@@ -154,7 +154,13 @@ func (from *controller) runInAll(command h248.Command) (found []h248.Action, _ *
 		}
 		found = append(found, cbc.In(h248.NullContext, replies...))
 	}
-	for _, c := range from.contexts() {
+	contexts := from.contexts()
+	if command.Verb == h248.Modify && !root {
+		if err := from.g.rehearse(contexts, command); err != nil {
+			return nil, err
+		}
+	}
+	for _, c := range contexts {
 		switch {
 		case root && isAudit(command): // 8.1.2: that also lists the contexts
 			found = append(found, cbc.In(c.id, h248.Command{Verb: command.Verb, Termination: h248.Root}))
@@ -170,6 +176,28 @@ func (from *controller) runInAll(command h248.Command) (found []h248.Action, _ *
 		return nil, from.g.missing(command.Termination)
 	}
 	return found, nil
+}
+
+// rehearse finds whether a command would fail in any context, before it has changed another.
+func (g *Gateway) rehearse(contexts []*context, command h248.Command) *h248.Error {
+	want, err := g.read(command)
+	if err != nil {
+		return err
+	}
+	var targets []*termination
+	for _, c := range contexts {
+		targets = append(targets, c.matching(command.Termination)...)
+	}
+	_, err = prepare(targets, command, &want)
+	return err
+}
+
+// read returns what a command wants, unless no termination could do it.
+func (g *Gateway) read(command h248.Command) (want cbc.Termination, err *h248.Error) {
+	if want, err = cbc.Read(command); err == nil {
+		err = g.decline(&want)
+	}
+	return want, err
 }
 
 func isAudit(c h248.Command) bool { return c.Verb == h248.AuditValue || c.Verb == h248.AuditCapability }
@@ -193,11 +221,8 @@ func (from *controller) run(c *context, command h248.Command, emergency bool) (r
 	if command.Termination == h248.Root {
 		return from.onRoot(command)
 	}
-	want, err := cbc.Read(command)
+	want, err := g.read(command)
 	if err != nil {
-		return nil, err
-	}
-	if err := g.decline(&want); err != nil {
 		return nil, err
 	}
 	var targets []*termination
@@ -214,11 +239,9 @@ func (from *controller) run(c *context, command h248.Command, emergency bool) (r
 	if len(targets) == 0 {
 		return nil, g.missing(command.Termination)
 	}
-	setups := make([]setup, len(targets))
-	for i, t := range targets {
-		if setups[i], err = t.check(command, &want); err != nil {
-			return nil, err
-		}
+	setups, err := prepare(targets, command, &want)
+	if err != nil {
+		return nil, err
 	}
 	for i, t := range targets {
 		replies = append(replies, t.run(command, setups[i], &want))
@@ -266,7 +289,7 @@ func (c *context) join(command h248.Command, want *cbc.Termination, emergency bo
 			return nil, err
 		}
 	}
-	s, err := t.check(command, want)
+	setups, err := prepare([]*termination{t}, command, want)
 	if err != nil {
 		if !moves {
 			t.port.Close()
@@ -280,7 +303,7 @@ func (c *context) join(command h248.Command, want *cbc.Termination, emergency bo
 	}
 	c.add(t)
 	c.emergency, g.terminations[t.id] = c.emergency || emergency, t
-	return []h248.Command{t.run(command, s, want)}, nil
+	return []h248.Command{t.run(command, setups[0], want)}, nil
 }
 
 // open returns a new termination, which is not yet a member.

@@ -133,3 +133,18 @@ func TestSignalsComplete(t *testing.T) {
 		b.holds(e.audit("SG"), "!xcg")
 	})
 }
+
+func TestFailedWildcardChangesNothing(t *testing.T) {
+	inService(t, "", func(b *bench) {
+		bearer := b.prepare(newContext)
+		plain := b.add(bearer.context, "M{%s}", anyRTP)
+		before := b.engine.Stats().Terminations
+		b.fails(h248.CodeUnknownValue, "C=%s{MF=*{M{O{BT/TunOpt=2}},E=2{dd/etd}}}", bearer.context)
+		if got := b.engine.Stats().Terminations; got != before {
+			b.Errorf("%d ports have become %d", before, got)
+		}
+		b.do("C=${MV=%s}", plain.ID)
+		b.fails(h248.CodeUnknownValue, "C=*{MF=*{M{O{MO=LB,BT/TunOpt=2}}}}")
+		b.holds(bearer.audit("M"), "MO=SR")
+	})
+}

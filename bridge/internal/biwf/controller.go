@@ -56,6 +56,8 @@ type controller struct {
 	events       cbc.Events
 	timers       h248.Parameters
 	reduction    int
+	reporting    bool   // a report of our load awaits its reply
+	announcing   func() // abandons the ServiceChange that awaits its reply; nil if there is none
 	cancellation loop.Timer
 }
 
@@ -188,8 +190,8 @@ func (c *controller) heard() {
 	}
 	if c.timer.Stop(); c.g.cfg.KeepAlive > 0 {
 		c.timer.Start(c.g.loop.After, c.g.cfg.KeepAlive, func() {
-			c.reduction = c.g.reduction()
 			c.reportLoad()
+			c.heard() // again later, if a report from before this registration was in the way
 		})
 	}
 }

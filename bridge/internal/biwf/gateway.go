@@ -47,7 +47,6 @@ type Gateway struct {
 	lastContext, lastTermination uint32
 
 	draining, closing bool
-	unconfirmed       int // announcements of our service state
 	loadTimer         loop.Timer
 }
 
@@ -162,7 +161,9 @@ func (g *Gateway) Close() {
 		}
 		g.announce(cbc.Service{Procedure: cbc.Cancel})
 	})
-	g.await(farewell, func() bool { return g.unconfirmed == 0 })
+	g.await(farewell, func() bool {
+		return !slices.ContainsFunc(g.controllers, func(c *controller) bool { return c.announcing != nil })
+	})
 	g.stop()
 }
 

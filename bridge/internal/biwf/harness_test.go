@@ -113,8 +113,11 @@ func inService(t *testing.T, more string, body func(*bench)) {
 	})
 }
 
+// atOnce are the settings for a test in real time.
+const atOnce = "register_within = \"0s\"\nkeep_alive = \"0s\"\ndrain = \"0s\"\n"
+
 func live(t *testing.T, body func(*bench)) {
-	withBench(t, "register_within = \"0s\"\nkeep_alive = \"0s\"\ndrain = \"0s\"", false, func(b *bench) {
+	withBench(t, atOnce, false, func(b *bench) {
 		b.registers(cbc.Restart)
 		body(b)
 	})

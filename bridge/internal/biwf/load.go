@@ -48,15 +48,23 @@ func (g *Gateway) watchLoad() {
 	}
 	reduction := g.reduction()
 	for _, c := range g.controllers {
-		if c.state == registered && c.events.Kinds&cbc.Congestion != 0 && c.reduction != reduction {
-			c.reduction = reduction
+		if c.state == registered && c.events.Kinds&cbc.Congestion != 0 && c.reduction != reduction && !c.reporting {
 			g.loop.Later(c.reportLoad) // after the reply
 			g.loadTimer.Start(g.loop.After, reportInterval, g.watchLoad)
 		}
 	}
 }
 
+// reportLoad sends one report at a time, so that the repeat of an old one cannot have the last word.
 func (c *controller) reportLoad() {
+	if c.reporting {
+		return
+	}
+	c.reporting, c.reduction = true, c.g.reduction()
 	n := cbc.Notification{Termination: h248.Root, ID: c.events.ID, Events: []cbc.Event{{Kind: cbc.Congestion, Reduction: c.reduction}}}
-	c.request(h248.NullContext, n.Command(), func() bool { return true })
+	c.request(h248.NullContext, n.Command(), func() bool {
+		c.reporting = false
+		c.g.watchLoad()
+		return true
+	})
 }

@@ -61,9 +61,9 @@ func knowsUs(refusal *h248.Error, wholeMessage bool) bool {
 }
 
 // request sends a command. done runs however that ends, and says whether a refusal still means anything.
-func (c *controller) request(context h248.ContextID, command h248.Command, done func() (matters bool)) {
+func (c *controller) request(context h248.ContextID, command h248.Command, done func() (matters bool)) (abandon func()) {
 	epoch := c.epoch
-	c.g.link.Send(c.peer, []h248.Action{cbc.In(context, command)}, func(reply *h248link.Reply, err error) {
+	return c.g.link.Send(c.peer, []h248.Action{cbc.In(context, command)}, func(reply *h248link.Reply, err error) {
 		if err == nil {
 			err = reply.Err()
 		}

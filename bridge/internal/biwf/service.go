@@ -183,11 +183,15 @@ func (c *controller) moveTo(addr h248link.Addr, procedure cbc.Procedure) {
 	}
 }
 
+// announce stops repeating any earlier announcement, which might otherwise have the last word.
 func (c *controller) announce(s cbc.Service) {
+	if c.announcing != nil {
+		c.announcing()
+		c.announcing = nil
+	}
 	if c.state == registered {
-		c.g.unconfirmed++
-		c.request(h248.NullContext, s.Command(), func() bool {
-			c.g.unconfirmed--
+		c.announcing = c.request(h248.NullContext, s.Command(), func() bool {
+			c.announcing = nil
 			return true
 		})
 	}

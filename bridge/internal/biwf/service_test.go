@@ -196,3 +196,38 @@ func TestCongestionAndEmergency(t *testing.T) {
 		}
 	})
 }
+
+// copies counts the gateway's messages that hold a transaction.
+func (s *script) copies(of h248.Transaction) (n int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, m := range s.messages {
+		if m.Transactions[0].ID == of.ID {
+			n++
+		}
+	}
+	return n
+}
+
+func TestOldNewsIsNotRepeatedAfterNew(t *testing.T) {
+	inService(t, "contexts = 1", func(b *bench) {
+		b.gateway.Drain(true)
+		lost, _ := b.service(cbc.Drain, time.Second)
+		b.gateway.Drain(false)
+		b.registers(cbc.Restore)
+		if time.Sleep(5 * time.Second); b.copies(lost) != 1 {
+			b.Error("the cancellation was repeated after the restoration")
+		}
+
+		root := &end{b.script, h248.NullContext, cbc.Termination{ID: h248.Root}}
+		root.modify("E=9{chp/mgcon}")
+		b.add(newContext, idle)
+		full, _ := b.next(time.Second)
+		b.do("C=*{S=*}")
+		b.quiet(5 * time.Second)
+		b.answer(full, h248.Command{Verb: h248.Notify, Termination: h248.Root})
+		if got := root.reports(cbc.Congestion).Reduction; got != 0 {
+			b.Errorf("with no context the reduction is %d", got)
+		}
+	})
+}

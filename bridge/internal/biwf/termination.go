@@ -40,7 +40,7 @@ type termination struct {
 	hearing  *playing
 }
 
-// check returns what a command would make of the termination, and reserves what that needs.
+// check returns what a command would make of the termination.
 func (t *termination) check(c h248.Command, want *cbc.Termination) (setup, *h248.Error) {
 	s, err := t.next(want)
 	if err != nil {
@@ -56,6 +56,11 @@ func (t *termination) check(c h248.Command, want *cbc.Termination) (setup, *h248
 	if keys > maxKeys {
 		return s, h248.Errorf(h248.CodeNoResources, "at most %d digits can wait", maxKeys)
 	}
+	return s, nil
+}
+
+// reserve gets the ports that a command needs, once nothing else can fail it.
+func (t *termination) reserve(s setup, want *cbc.Termination) *h248.Error {
 	var failed error
 	listens := hasSignal(want.Signals, cbc.CheckContinuity)
 	if listens || want.Events != nil && want.Events.Kinds&cbc.KeyEvents != 0 || s.kind == plainRTP && hasSignal(want.Signals, cbc.PlayKeys) {
@@ -64,9 +69,25 @@ func (t *termination) check(c h248.Command, want *cbc.Termination) (setup, *h248
 		}
 	}
 	if failed != nil {
-		return s, h248.Errorf(h248.CodeNoResources, "%v", failed)
+		return h248.Errorf(h248.CodeNoResources, "%v", failed)
 	}
-	return s, nil
+	return nil
+}
+
+// prepare returns the setups that a command would leave, unless it would fail on any one of the terminations.
+func prepare(targets []*termination, c h248.Command, want *cbc.Termination) (setups []setup, err *h248.Error) {
+	setups = make([]setup, len(targets))
+	for i, t := range targets {
+		if setups[i], err = t.check(c, want); err != nil {
+			return nil, err
+		}
+	}
+	for i, t := range targets {
+		if err = t.reserve(setups[i], want); err != nil {
+			return nil, err
+		}
+	}
+	return setups, nil
 }
 
 // apply carries out a command that has been checked, and returns what the reply has to say.
