@@ -51,7 +51,7 @@ func (p *place) AddBearer(cfg anchor.BearerConfig, added func(anchor.Bearer)) {
 	if p.shares {
 		i = c.island(cfg.Where, all)
 	} else {
-		i = c.controller.newIsland(cfg.Where, all)
+		i = c.newIsland(cfg.Where, all)
 	}
 	b := &bearer{place: p, cfg: cfg, selected: anchor.Offer(cfg.Codecs)[0]}
 	if i == nil {

@@ -71,7 +71,7 @@ func New(cfg Config) (c *Controller, err error) {
 
 // NewContext implements [anchor.Gateway].
 func (c *Controller) NewContext(failed func(error)) anchor.Context {
-	return &context{controller: c, local: c.Local.NewContext(failed), failed: failed}
+	return &context{controller: c, local: c.Local.NewContext(failed), failed: failed, verdicts: verdicts{}}
 }
 
 // Status returns every BIWF, in the order of the settings.
@@ -94,31 +94,45 @@ func (c *Controller) gatewayAt(from h248link.Addr) *gateway {
 	return nil
 }
 
-// choose returns the least loaded of those BIWFs that can take a call, or nil. One that has gone quiet comes last.
-func (c *Controller) choose(where anchor.Placement, fits func(*gateway) bool) *gateway {
+// choose returns the least loaded of those BIWFs that can take an island, or nil.
+// One that has gone quiet comes late, and one that is draining last.
+func (c *Controller) choose(i *island) *gateway {
 	c.turn = (c.turn + 1) % len(c.gateways)
 	candidates := slices.DeleteFunc(slices.Concat(c.gateways[c.turn:], c.gateways[:c.turn]), func(g *gateway) bool {
-		return g.state != InService || !slices.Contains(where.Gateways, g.Name) || !fits(g)
+		return !g.takes(i.where.Emergency) || !slices.Contains(i.where.Gateways, g.Name) || !i.fits(g) || slices.Contains(i.tried, g)
 	})
 	slices.SortStableFunc(candidates, func(a, b *gateway) int { return a.load() - b.load() })
 	for _, g := range candidates {
-		if where.Emergency || g.admits() {
+		if i.where.Emergency || i.verdicts.admit(g) {
 			return g
 		}
 	}
 	return nil
 }
 
+// verdicts say which BIWFs have admitted a call. Each is asked once, or a call with two legs would have two chances.
+type verdicts map[*gateway]bool
+
+func (v verdicts) admit(g *gateway) bool {
+	if _, asked := v[g]; !asked {
+		v[g] = g.admits()
+	}
+	return v[g]
+}
+
 // handle answers a BIWF's request, and only then acts on it.
 func (c *Controller) handle(r *h248link.Request, reply func(h248.Transaction)) {
 	g := c.gatewayAt(r.Addr)
-	g.heard()
+	// One that registered with an earlier run of ours, or has connected anew, shows its port only by speaking.
+	if g.heard(); g.Address.Port() == 0 && (g.state == Away || c.Transport != settings.OverUDP) {
+		g.peer.Addr = r.Addr
+	}
 	var result h248.Transaction
 	var effects []func()
 	for _, action := range r.Actions {
 		done := h248.Action{Context: action.Context}
 		for _, command := range action.Commands {
-			answer, effect := g.run(r, command)
+			answer, effect := g.run(r, action.Context, command)
 			if done.Commands = append(done.Commands, answer); effect != nil {
 				effects = append(effects, effect)
 			}
@@ -134,16 +148,16 @@ func (c *Controller) handle(r *h248link.Request, reply func(h248.Transaction)) {
 	}
 }
 
-func (g *gateway) run(r *h248link.Request, command h248.Command) (answer h248.Command, effect func()) {
+func (g *gateway) run(r *h248link.Request, in h248.ContextID, command h248.Command) (answer h248.Command, effect func()) {
 	answer = h248.Command{Verb: command.Verb, Termination: command.Termination}
 	switch t := g.terminations[command.Termination]; {
 	case command.Verb == h248.ServiceChange:
-		return g.serviceChange(r, cbc.ReadService(command))
+		return g.serviceChange(r, in, cbc.ReadService(command))
 	case command.Verb != h248.Notify:
 		answer.Error = h248.Errorf(h248.CodeUnknownCommand, "a controller takes only Notify and ServiceChange")
 	case command.Termination == h248.Root:
 		return answer, func() { g.notified(cbc.ReadNotification(command)) }
-	case t != nil:
+	case t != nil && t.isIn(in):
 		return answer, func() { t.notified(cbc.ReadNotification(command)) }
 	} // or else it has crossed our Subtract
 	return answer, nil

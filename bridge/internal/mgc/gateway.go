@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/cbc"
@@ -18,10 +17,8 @@ import (
 
 const (
 	// lostAfter is how many keep-alives may pass with nothing from a BIWF.
-	lostAfter = 5
-	// orphansPerRequest keeps a request within a datagram.
-	orphansPerRequest = 25
-	highestVersion    = 2
+	lostAfter      = 5
+	highestVersion = 2
 )
 
 // A State says whether a BIWF takes calls.
@@ -48,12 +45,15 @@ type gateway struct {
 	state        State
 	islands      map[*island]bool
 	terminations map[h248.TerminationID]*termination
-	orphans      bool // it may have a context whose id we never learnt
+
+	orphans bool   // it may have a context that no call owns
+	sweep   *sweep // nil but while that is seen to
+	swept   time.Time
 
 	lastHeard time.Time
-	unheard   time.Time // since when a request has waited, with nothing from it
-	abandon   func()    // its probe, or a step of joining
-	restart   loop.Timer
+	unheard   time.Time  // since when a request has waited, with nothing from it
+	abandon   func()     // its probe, or the last step of joining
+	delay     loop.Timer // of its latest ServiceChange
 
 	reduction, credit int
 }
@@ -78,10 +78,20 @@ func (g *gateway) heard() { g.lastHeard, g.unheard = time.Now(), time.Time{} }
 
 func (g *gateway) load() int {
 	const quiet, penalty = time.Second, 1 << 24
+	load := len(g.islands)
 	if !g.unheard.IsZero() && time.Since(g.unheard) > quiet {
-		return len(g.islands) + penalty
+		load += penalty
 	}
-	return len(g.islands)
+	if g.state == Draining {
+		load += 2 * penalty
+	}
+	return load
+}
+
+// takes reports whether the BIWF is open to a new call. One that is draining with
+// no time limit will see an emergency call through, which is better than none.
+func (g *gateway) takes(emergency bool) bool {
+	return g.state == InService || emergency && g.state == Draining && !g.delay.Running()
 }
 
 // admits spares a congested BIWF the share of calls that it has asked for, evenly (Annex C).
@@ -115,6 +125,10 @@ func codeOf(err error) h248.Code {
 	return 0
 }
 
+func isOutOfContact(err error) bool {
+	return err != nil && codeOf(err) == 0 || codeOf(err) == h248.CodeNotRegistered
+}
+
 // keepAlive also finds a BIWF that registered with an earlier run of ours, and so will not do that again.
 func (g *gateway) keepAlive() {
 	interval := g.controller.KeepAlive
@@ -123,14 +137,21 @@ func (g *gateway) keepAlive() {
 		g.leave(Away, errors.New("the media gateway is silent"))
 	}
 	switch {
-	case g.state == Joining || g.peer.Addr.IP.IsValid() && g.peer.Addr.IP.Port() == 0:
-	case g.state == InService && g.orphans && len(g.islands) == 0:
-		g.join()
+	case g.state == Joining || g.hasNoPort():
+	case g.state == InService && g.orphans && g.sweep == nil && time.Since(g.swept) >= sweepInterval:
+		g.startSweep(func(err error) {
+			if err != nil && g.state == InService && len(g.islands) == 0 { // it needs no list to be cleared of all
+				g.join()
+			}
+		})
+		fallthrough
 	default:
 		g.abandon()
 		g.abandon = g.send(g.probed, cbc.In(h248.NullContext, cbc.Audit(h248.Root, 0)))
 	}
 }
+
+func (g *gateway) hasNoPort() bool { return g.peer.Addr.IP.IsValid() && g.peer.Addr.IP.Port() == 0 }
 
 func (g *gateway) probed(_ []h248.Action, err error) {
 	switch code := codeOf(err); {
@@ -143,67 +164,58 @@ func (g *gateway) probed(_ []h248.Action, err error) {
 	}
 }
 
+// enter also ends whatever the last state had under way.
+func (g *gateway) enter(state State) {
+	g.abandon()
+	g.stopSweep()
+	g.delay.Stop()
+	g.state = state
+}
+
 // leave ends every call on the BIWF, but for those that can still go to another.
 func (g *gateway) leave(state State, why error) {
 	if g.state == InService || len(g.islands) > 0 {
 		g.log.Warn("gateway is out of service", "error", why, "contexts", len(g.islands))
 	}
-	g.abandon()
-	g.restart.Stop()
-	g.state, g.reduction = state, 0
+	g.enter(state)
+	g.reduction = 0
 	for i := range maps.Clone(g.islands) {
 		i.lose(why)
 	}
 }
 
-// join puts the BIWF in service once it has no context but ours (8.2.2.1).
+// join puts the BIWF in service. One with no calls of ours is first cleared of any others.
 func (g *gateway) join() {
-	g.abandon()
-	g.state, g.reduction = Joining, 0
-	if len(g.islands) > 0 { // we have not lost sight of it, so only ours can have gone
-		for i := range g.islands {
-			i.check()
-		}
-		g.subtract(nil)
+	g.enter(Joining)
+	g.reduction = 0
+	if len(g.islands) == 0 {
+		g.startSweep(func(err error) {
+			if err != nil {
+				g.leave(Away, err)
+				return
+			}
+			g.abandon = g.watchLoad(func(err error) {
+				if isOutOfContact(err) {
+					g.leave(Away, err)
+					return
+				}
+				g.state = InService // whether or not it has that package
+				g.log.Info("gateway is in service")
+			})
+		})
 		return
 	}
-	g.orphans = false
-	g.abandon = g.send(func(reply []h248.Action, err error) {
-		contexts := slices.DeleteFunc(slices.Sorted(maps.Keys(cbc.Audited(reply))), func(id h248.ContextID) bool {
-			return id == h248.NullContext || id >= h248.ChooseContext
-		})
-		if len(contexts) > 0 {
-			g.log.Info("clearing contexts that no call owns", "contexts", len(contexts))
-		}
-		if code := codeOf(err); err != nil && code != h248.CodeNoWildcardMatch && code != h248.CodeUnknownContext { // such as too many for one reply
-			contexts = []h248.ContextID{h248.AllContexts}
-		}
-		g.subtract(contexts)
-	}, cbc.In(h248.AllContexts, cbc.Audit(h248.AllTerminations, 0)))
+	g.state, g.orphans = InService, true
+	for i := range maps.Clone(g.islands) {
+		i.check()
+	}
+	g.watchLoad(func(error) {})
 }
 
-// subtract empties those contexts, and then asks to be told of congestion.
-func (g *gateway) subtract(contexts []h248.ContextID) {
-	var actions []h248.Action
-	batch := min(len(contexts), orphansPerRequest)
-	for _, id := range contexts[:batch] {
-		actions = append(actions, cbc.In(id, h248.Command{Verb: h248.Subtract, Termination: h248.AllTerminations, Optional: true, WildcardReply: true, Audit: &h248.Audit{}}))
-	}
-	if batch == 0 {
-		watch := cbc.Termination{ID: h248.Root, Events: &cbc.Events{ID: requestID, Kinds: cbc.Congestion}}
-		actions = append(actions, cbc.In(h248.NullContext, watch.Command(h248.Modify)))
-	}
-	g.abandon = g.send(func(reply []h248.Action, err error) {
-		switch {
-		case reply == nil && codeOf(err) == 0 || codeOf(err) == h248.CodeNotRegistered:
-			g.leave(Away, err)
-		case batch > 0:
-			g.subtract(contexts[batch:])
-		default: // whether or not it has that package
-			g.state = InService
-			g.log.Info("gateway is in service")
-		}
-	}, actions...)
+// watchLoad asks to be told of congestion.
+func (g *gateway) watchLoad(done func(error)) (abandon func()) {
+	watch := cbc.Termination{ID: h248.Root, Events: &cbc.Events{ID: requestID, Kinds: cbc.Congestion}}
+	return g.send(func(_ []h248.Action, err error) { done(err) }, cbc.In(h248.NullContext, watch.Command(h248.Modify)))
 }
 
 func (g *gateway) notified(n cbc.Notification) {
@@ -216,23 +228,23 @@ func (g *gateway) notified(n cbc.Notification) {
 }
 
 // serviceChange handles the procedures of 8.3.1.
-func (g *gateway) serviceChange(r *h248link.Request, s cbc.Service) (answer h248.Command, effect func()) {
+func (g *gateway) serviceChange(r *h248link.Request, in h248.ContextID, s cbc.Service) (answer h248.Command, effect func()) {
 	reply := cbc.Service{Termination: s.Termination}
 	why := fmt.Errorf("the media gateway has sent a ServiceChange with the reason %d", s.Reason)
 	switch {
 	case s.Termination != h248.Root && s.Termination != "":
 		return reply.Command(), func() {
 			for id, t := range maps.Clone(g.terminations) {
-				if s.Procedure == cbc.Cancel && s.Termination.Match(id) {
+				if s.Procedure == cbc.Cancel && s.Termination.Match(id) && t.isIn(in) {
 					t.fail(why)
 				}
 			}
 		}
 	case s.Procedure == cbc.Drain:
 		effect = func() {
-			g.abandon()
-			g.restart.Stop()
-			g.state = Draining
+			if g.enter(Draining); s.Delay > 0 { // no Forced need follow
+				g.delay.Start(g.controller.Loop.After, s.Delay, func() { g.leave(Cancelled, why) })
+			}
 		}
 	case s.Procedure == cbc.Cancel:
 		effect = func() { g.leave(Cancelled, why) }
@@ -245,7 +257,7 @@ func (g *gateway) serviceChange(r *h248link.Request, s cbc.Service) (answer h248
 }
 
 func (g *gateway) registered(from h248link.Addr, version int, s cbc.Service, why error) {
-	if s.Procedure == cbc.Restart {
+	if s.Procedure == cbc.Restart && s.Reason != h248.ReasonWarmBoot { // 8.3.1.1: calls may outlive that
 		g.leave(Cancelled, why)
 	}
 	g.peer.Addr, g.peer.Version = from, version
@@ -258,7 +270,12 @@ func (g *gateway) registered(from h248link.Addr, version int, s cbc.Service, why
 	}
 	if s.Delay == 0 {
 		g.join()
-	} else {
-		g.restart.Start(g.controller.Loop.After, s.Delay, g.join)
+		return
 	}
+	if len(g.islands) > 0 {
+		g.enter(Draining)
+	} else {
+		g.enter(Cancelled)
+	}
+	g.delay.Start(g.controller.Loop.After, s.Delay, g.join)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tandemgw/tandem/bicc/cbc"
 	"github.com/tandemgw/tandem/bicc/h248"
+	"github.com/tandemgw/tandem/bicc/h248/transaction"
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 )
 
@@ -22,11 +23,13 @@ type island struct {
 	members []*termination
 	queue   []request
 	abandon func() // not nil while the first of the queue is outstanding
+	strays  bool   // it may hold a termination that is no member
 
 	// Until it has an id, it can start again on another BIWF.
-	where anchor.Placement
-	fits  func(*gateway) bool
-	tried []*gateway
+	where    anchor.Placement
+	fits     func(*gateway) bool
+	tried    []*gateway
+	verdicts verdicts
 }
 
 // A request makes its commands when its turn comes, since earlier ones choose the ids. It may make none.
@@ -36,9 +39,9 @@ type request struct {
 }
 
 // newIsland returns nil if no BIWF can take the call.
-func (c *Controller) newIsland(where anchor.Placement, fits func(*gateway) bool) *island {
-	i := &island{id: h248.ChooseContext, where: where, fits: fits}
-	if !i.settle(c) {
+func (c *context) newIsland(where anchor.Placement, fits func(*gateway) bool) *island {
+	i := &island{id: h248.ChooseContext, where: where, fits: fits, verdicts: c.verdicts}
+	if !i.settle(c.controller) {
 		return nil
 	}
 	return i
@@ -46,7 +49,7 @@ func (c *Controller) newIsland(where anchor.Placement, fits func(*gateway) bool)
 
 // settle moves an island with no id to a BIWF that it has not tried.
 func (i *island) settle(c *Controller) bool {
-	next := c.choose(i.where, func(g *gateway) bool { return i.fits(g) && !slices.Contains(i.tried, g) })
+	next := c.choose(i)
 	if next == nil {
 		return false
 	}
@@ -61,7 +64,7 @@ func (i *island) ask(r request) {
 	switch {
 	case i.gateway == nil:
 	case len(i.queue) == maxQueued:
-		i.gateway.orphans = true
+		i.suspect()
 		i.lose(errBehind)
 	default:
 		i.queue = append(i.queue, r)
@@ -99,12 +102,14 @@ func (i *island) answered(reply []h248.Action, err error) {
 			i.id = action.Context
 		}
 	}
+	if g.sweep != nil {
+		g.sweep.owned[i.id] = true
+	}
+	if mayHaveRun(err) {
+		i.suspect()
+	}
 	switch code := codeOf(err); {
-	case err != nil && code == 0: // it may have run
-		g.orphans = true
-		i.lose(fmt.Errorf("media gateway %s: %w", g.Name, err))
-		return
-	case code == h248.CodeUnknownContext:
+	case err != nil && code == 0, code == h248.CodeUnknownContext:
 		i.lose(fmt.Errorf("media gateway %s: %w", g.Name, err))
 		return
 	case err != nil && i.id == h248.ChooseContext && i.settle(g.controller):
@@ -119,17 +124,21 @@ func (i *island) answered(reply []h248.Action, err error) {
 	i.step()
 }
 
-// check finds out whether the context is still there.
+// mayHaveRun tells a request whose outcome is unknown from one that was refused.
+func mayHaveRun(err error) bool {
+	code := codeOf(err)
+	return err != nil && code == 0 || errors.Is(err, transaction.ErrUnreadable) || errors.Is(err, transaction.ErrRefused) ||
+		code == h248.CodeInternal || code == h248.CodeTooManyPendings || code == h248.CodeReplyTooLarge
+}
+
+// suspect has the BIWF swept, now and when the island has gone, for what a request may have left there.
+func (i *island) suspect() { i.strays, i.gateway.orphans = true, true }
+
+// check finds out whether the terminations are still there.
 func (i *island) check() {
-	i.ask(request{
-		commands: func() []h248.Command {
-			if i.id == h248.ChooseContext || len(i.members) == 0 {
-				return nil
-			}
-			return []h248.Command{cbc.Audit(h248.AllTerminations, 0)}
-		},
-		done: func([]h248.Command, error) {},
-	})
+	for _, t := range slices.Clone(i.members) {
+		t.ask(func() h248.Command { return cbc.Audit(t.id, 0) }, func([]h248.Command, error) {})
+	}
 }
 
 // lose gives the context up.
@@ -150,8 +159,9 @@ func (i *island) lose(why error) {
 
 func (i *island) forget() {
 	for _, t := range i.members {
-		delete(i.gateway.terminations, t.id)
+		i.gateway.disown(t)
 	}
+	i.gateway.orphans = i.gateway.orphans || i.strays
 	delete(i.gateway.islands, i)
 	i.gateway, i.queue = nil, nil
 }

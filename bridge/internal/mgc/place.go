@@ -18,6 +18,7 @@ type context struct {
 	local      anchor.Context
 	failed     func(error)
 	places     []*place
+	verdicts   verdicts
 }
 
 func (c *context) NewPlace(signal func(media.Digit)) anchor.Place {
@@ -57,7 +58,7 @@ func (c *context) island(where anchor.Placement, fits func(*gateway) bool) *isla
 			return i
 		}
 	}
-	return c.controller.newIsland(where, fits)
+	return c.newIsland(where, fits)
 }
 
 // A place is a leg's. Its local Place has the leg's own termination, or our end of a link to it, or nothing.

@@ -51,7 +51,8 @@ func (i *island) add(t *termination, want func() cbc.Termination, added func(cbc
 		},
 		done: func(replies []h248.Command, err error) {
 			if err == nil && (len(replies) == 0 || replies[0].Termination.IsWildcard() || i.id >= h248.ChooseContext) {
-				err, i.gateway.orphans = errNoTermination, true
+				err = errNoTermination
+				i.suspect()
 			}
 			if err != nil {
 				t.fail(err)
@@ -197,7 +198,7 @@ func (t *termination) subtract() {
 		},
 		done: func(replies []h248.Command, _ error) {
 			if !slices.ContainsFunc(replies, func(c h248.Command) bool { return c.Verb == h248.Subtract && c.Error == nil }) {
-				i.gateway.orphans = true
+				i.suspect()
 			}
 			i.remove(t)
 			t.count(replies)
@@ -206,8 +207,20 @@ func (t *termination) subtract() {
 }
 
 func (i *island) remove(t *termination) {
-	delete(i.gateway.terminations, t.id)
+	i.gateway.disown(t)
 	i.members = slices.DeleteFunc(i.members, func(member *termination) bool { return member == t })
+}
+
+// disown allows for a BIWF that has given the id to another before its reply to our Subtract has come.
+func (g *gateway) disown(t *termination) {
+	if g.terminations[t.id] == t {
+		delete(g.terminations, t.id)
+	}
+}
+
+// isIn reports whether a BIWF's request for that context can mean the termination.
+func (t *termination) isIn(id h248.ContextID) bool {
+	return id == t.island.id || id == h248.NullContext || id == h248.AllContexts
 }
 
 // neighbour returns the other termination in the island, or nil.
