@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -420,5 +421,45 @@ func TestRestartFindsAGatewayAtAnyPort(t *testing.T) {
 		r.BreakPlugin()
 		rig.Pass(10 * time.Second)
 		gatewaysAre(r, "in-service 0, away 0")
+	})
+}
+
+func TestCallGoesOnWhenHalfOfItIsRefused(t *testing.T) {
+	for refused, text := range map[string][2]string{"plain RTP": {"RTP/AVP", "RTP/SAVP"}, "a bearer": {"IP/RTP", "Aal2"}} {
+		t.Run(refused, func(t *testing.T) {
+			onAWire(t, rig.Options{}, func(w *wire) {
+				startBIWF(w.Rig, 1, "")
+				w.rewrite(func(fromBIWF bool, message string) string {
+					if !fromBIWF && (refused == "a bearer" || strings.Contains(message, "Context = $")) {
+						return strings.ReplaceAll(message, text[0], text[1])
+					}
+					return message
+				})
+				if refused == "plain RTP" {
+					w.Net.DeliverLate(biwfAddrs[1], controllerAddr, []byte(`!/2 other T=99{C=-{SC=ROOT{SV{MT=FO,RE="905"}}}}`), 0)
+					rig.Pass(time.Second)
+				}
+				if got := w.admitted(rig.London, 4); got != 4 {
+					w.Errorf("%d of 4 calls got through", got)
+				}
+			})
+		})
+	}
+}
+
+func TestGatewayKeepsThePortThatItAskedFor(t *testing.T) {
+	rig.Run(t, withGateways(rig.Options{}), func(r *rig.Rig) {
+		w := &wire{Rig: r}
+		w.say(`C=-{SC=ROOT{SV{MT=RS,RE="901",AD=2999}}}`)
+		var astray atomic.Bool
+		r.Net.Filter(func(_, to netip.AddrPort, data []byte) bool {
+			if to == biwfAddrs[0] && strings.Contains(string(data), "Transaction =") {
+				astray.Store(true)
+			}
+			return true
+		})
+		if w.say(`C=-{SC=ROOT{SV{MT=DC,RE="900"}}}`); astray.Load() {
+			r.Error("a request went to the port that it sends from")
+		}
 	})
 }

@@ -58,7 +58,23 @@ func (p *place) AddBearer(cfg anchor.BearerConfig, added func(anchor.Bearer)) {
 		b.fail(plugin.CauseCongestion, errNoGateway)
 		return
 	}
-	b.prepare(i, func() { p.later(func() { added(b) }) })
+	b.start(i, func() { p.later(func() { added(b) }) })
+}
+
+// start goes on to another BIWF if the one that has the call's other termination refuses the bearer.
+func (b *bearer) start(i *island, then func()) {
+	p := b.place
+	b.prepare(i, then)
+	p.remote.refused = func() {
+		if p.link != nil {
+			return
+		}
+		if next := p.context.newIsland(b.cfg.Where, func(g *gateway) bool { return !slices.Contains(i.tried, g) }); next != nil {
+			next.tried = slices.Concat(i.tried, next.tried)
+			p.remote.subtract()
+			b.start(next, then)
+		}
+	}
 	p.occupy()
 }
 

@@ -41,6 +41,7 @@ type gateway struct {
 	controller *Controller
 	log        *slog.Logger
 	peer       *h248link.Peer
+	source     h248link.Addr // of its latest registration
 
 	state        State
 	islands      map[*island]bool
@@ -260,7 +261,10 @@ func (g *gateway) registered(from h248link.Addr, version int, s cbc.Service, why
 	if s.Procedure == cbc.Restart && s.Reason != h248.ReasonWarmBoot { // 8.3.1.1: calls may outlive that
 		g.leave(Cancelled, why)
 	}
-	g.peer.Addr, g.peer.Version = from, version
+	if from != g.source || s.Procedure != cbc.Restore && s.Procedure != cbc.Reconnect { // 8.3.1.3: those keep the stored address
+		g.peer.Addr = from
+	}
+	g.source, g.peer.Version = from, version
 	// It may ask for another port, but not send our requests to another machine.
 	if other, ok := s.Address.AddrPort(); ok && other.Addr() == from.IP.Addr() {
 		s.Port = other.Port()

@@ -121,6 +121,13 @@ func (p *place) AddPlainRTP(at settings.Interface, where anchor.Placement, added
 		return
 	}
 	p.remote, p.shares = &termination{failed: p.fail}, true
+	p.remote.refused = func() { // Q.1950 asks no plain RTP of a BIWF, so the relay stands in
+		if p.link == nil {
+			p.remote.subtract()
+			p.remote, p.shares = nil, false
+			p.AddRTP(at, added)
+		}
+	}
 	addRTP(i, p.remote, at.Addr.Is6(), func(r *rtp) {
 		r.changed = p.changed
 		p.later(func() { added(r) })

@@ -25,7 +25,9 @@ type termination struct {
 	formats []media.Format
 	bearer  *bearer // nil for plain RTP
 
-	failed  func(error)
+	failed func(error)
+	// refused, if not nil, runs first when its Add fails. It may subtract it and go elsewhere, which is then no failure.
+	refused func()
 	pressed func(media.Digit) // not nil while keys are being detected
 	rings   bool
 	gone    bool
@@ -55,6 +57,9 @@ func (i *island) add(t *termination, want func() cbc.Termination, added func(cbc
 				i.suspect()
 			}
 			if err != nil {
+				if !t.gone && t.refused != nil {
+					t.refused()
+				}
 				t.fail(err)
 				return
 			}
