@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -48,7 +47,8 @@ type Network interface {
 
 // A Gateway is a running bridge. It is safe for concurrent use.
 type Gateway struct {
-	settings *settings.Settings
+	settings *settings.Settings // those that it started with
+	network  Network
 	started  time.Time
 	tap      trace.Tap
 	loop     *loop.Loop
@@ -58,15 +58,21 @@ type Gateway struct {
 	host     *host.Host
 	control  chan *contract.PluginControl
 	reading  sync.WaitGroup
+	records  *store.Log[Call]
+
+	reloading sync.Mutex
+	reloads   uint64
 
 	// These belong to the loop.
 	sw         *call.Switch
 	agent      *line.Agent // nil with no [ncs]
 	links      *linkset.Set
 	controller *mgc.Controller // nil with no [controller]
-	trunks     []*trunk.Trunk
+	trunks     *trunk.Set
+	tones      settings.Tones
+	trimming   loop.Timer
 	watchers   map[*watcher]struct{}
-	draining   bool
+	stopping   bool
 }
 
 // Start opens the gateway's sockets and starts to take calls.
@@ -79,29 +85,12 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		}
 	}
 	g := &Gateway{
-		store: state, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
+		store: state, records: store.NewLog[Call](state, "records"), network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
 	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })
 	var err error
-	g.loop.Do(func() {
-		g.links = linkset.New(linkset.Config{Links: s.Links, Network: network, Loop: g.loop, Tap: &g.tap, Log: log})
-		var anchors anchor.Gateway
-		anchors, err = g.startMedia(s, network)
-		g.sw = call.NewSwitch(g.loop, log, s.DialPlan, anchors)
-		g.sw.Tones, g.sw.MediaTimeout = s.Tones, s.Media.Timeout
-		g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Media: &s.Media, Announce: func(leg string) bool {
-			return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
-		}})
-		g.addTrunks(s)
-		if err == nil {
-			err = g.startLines(s, network, log)
-		}
-		if err == nil {
-			err = g.links.Start()
-		}
-		g.routeEmergencies(s.Emergency)
-	})
+	g.loop.Do(func() { err = g.start(s) })
 	if err != nil {
 		g.Close()
 		return nil, err
@@ -109,51 +98,53 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 	return g, nil
 }
 
-func (g *Gateway) startMedia(s *settings.Settings, network Network) (_ anchor.Gateway, err error) {
+func (g *Gateway) start(s *settings.Settings) error {
+	g.links = linkset.New(linkset.Config{Links: s.Links, Network: g.network, Loop: g.loop, Tap: &g.tap, Log: g.log})
+	anchors, badMedia := g.startMedia(s)
+	g.sw = call.NewSwitch(g.loop, g.log, s.DialPlan, anchors)
+	g.sw.Keep = func(r *call.Record) { g.records.Put(string(r.ID), callOf(r)) }
+	g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Announce: func(leg string) bool {
+		return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})
+	}})
+	var badTrunks error
+	g.trunks, badTrunks = trunk.NewSet(trunk.Config{Loop: g.loop, Logger: g.log, Switch: g.sw, LinkSet: g.links, Store: g.store})
+	if err := errors.Join(badMedia, badTrunks, g.startLines(s)); err != nil {
+		return err
+	}
+	if g.load(s); g.agent != nil {
+		g.reading.Go(g.agent.Serve)
+	}
+	return g.links.Start()
+}
+
+func (g *Gateway) startMedia(s *settings.Settings) (_ anchor.Gateway, err error) {
 	local := anchor.Local{Engine: g.engine, Loop: g.loop}
 	if s.Controller == nil {
 		return local, nil
 	}
 	g.controller, err = mgc.New(mgc.Config{
-		Controller: s.Controller, Local: local, Tones: &s.Tones, Loop: g.loop, Log: g.log, Tap: &g.tap, Network: network, LinkSet: g.links,
+		Controller: s.Controller, Local: local, Tones: &g.tones, Loop: g.loop, Log: g.log, Tap: &g.tap, Network: g.network, LinkSet: g.links,
 	})
 	return g.controller, err
 }
 
-func (g *Gateway) startLines(s *settings.Settings, network Network, log *slog.Logger) error {
+func (g *Gateway) startLines(s *settings.Settings) error {
 	if s.NCS == nil {
 		return nil
 	}
-	conn, err := network.ListenPacket(s.NCS.Listen)
+	conn, err := g.network.ListenPacket(s.NCS.Listen)
 	if err != nil {
 		return s.Unusable("ncs.listen", err)
 	}
 	g.agent, err = line.New(line.Config{
-		Loop: g.loop, Log: log, Switch: g.sw, Tap: &g.tap, Conn: conn, Resolve: network.Resolve,
-		NCS: s.NCS, Codecs: s.Media.Codecs, Emergency: &s.Emergency, Store: g.store,
+		Loop: g.loop, Log: g.log, Switch: g.sw, Tap: &g.tap, Conn: conn, Resolve: g.network.Resolve, Store: g.store,
 		Changed: func(status line.Status) {
 			for w := range g.watchers {
 				w.note(status)
 			}
 		},
 	})
-	if err != nil {
-		return errors.Join(err, conn.Close())
-	}
-	g.reading.Go(g.agent.Serve)
-	return nil
-}
-
-func (g *Gateway) routeEmergencies(e settings.Emergency) {
-	var routes []call.Destination
-	for _, name := range e.Routes {
-		if i := slices.IndexFunc(g.trunks, func(t *trunk.Trunk) bool { return t.Name == name }); i >= 0 {
-			routes = append(routes, g.trunks[i])
-		} else {
-			routes = append(routes, g.host)
-		}
-	}
-	g.sw.SetEmergency(e.Numbers, routes)
+	return err
 }
 
 // tell queues a message for the host, and reports false if the host is too far behind.
@@ -168,8 +159,7 @@ func (g *Gateway) tell(m *contract.PluginControl) bool {
 
 // drain refuses all but emergency calls, and tells the host when the last one has ended.
 func (g *Gateway) drain() {
-	g.draining = true
-	g.sw.Drain()
+	g.stopping, g.sw.Draining = true, true
 	if g.sw.Len() > 0 {
 		g.loop.After(pollInterval, g.drain)
 		return
@@ -220,10 +210,7 @@ func (g *Gateway) quiet() bool {
 		for _, biwf := range g.mediaGateways() {
 			quiet = quiet && biwf.Contexts == 0
 		}
-		for _, t := range g.trunks {
-			status := t.Status()
-			quiet = quiet && (!status.Up || status.Busy == 0)
-		}
+		quiet = quiet && g.trunks.Quiet()
 	})
 	return quiet
 }

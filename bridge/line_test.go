@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/ncs/mta"
@@ -28,7 +29,7 @@ func plays(r *rig.Rig, l *mta.Line, want ncs.EventName) {
 
 func lineIs(r *rig.Rig, index int, want plugin.LineState) {
 	r.Helper()
-	rig.Equal(r, "the line's state", func() plugin.LineState { return r.Bridge().Lines()[index].State }, want)
+	rig.Equal(r, "the line's state", func() plugin.LineState { return r.Bridge().Lines(bridge.LineFilter{})[index].State }, want)
 }
 
 // cutOff loses the NCS datagrams that match, until the returned function is called.

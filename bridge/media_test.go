@@ -105,7 +105,7 @@ func TestSilentCallIsReleasedUnlessHeld(t *testing.T) {
 		r.Proxy.Never("BYE", 29*time.Second)
 		d.OK("BYE").Has("cause=102")
 		rig.Pass(time.Second)
-		if records := r.Bridge().Records(); len(records) != 1 || records[0].Cause != 102 || !strings.Contains(records[0].Callee.MTA, "PS=") {
+		if records := r.Records(); len(records) != 1 || records[0].Cause != 102 || !strings.Contains(records[0].Callee.MTA, "PS=") {
 			r.Errorf("records: %+v", records)
 		}
 	})

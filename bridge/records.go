@@ -2,24 +2,40 @@ package bridge
 
 import (
 	"cmp"
+	"fmt"
+	"iter"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/plugin"
 )
 
-// A Call is a call, or the record of one, as the admin API shows it.
+// A Call is a call, or the record of one, as the admin API shows it and the store keeps it.
 type Call struct {
-	ID      string    `json:"id"`
-	From    string    `json:"from"`
-	To      string    `json:"to"`
-	In      string    `json:"in"`
-	Out     string    `json:"out"`
-	State   string    `json:"state"`
-	Started time.Time `json:"started"`
-	Ended   time.Time `json:"ended,omitzero"`
-	Cause   int       `json:"cause,omitzero"`
+	ID   string `json:"id"`
+	From string `json:"from"`
+	// FromName is the caller's own text, and Private says that they withheld their identity.
+	FromName string `json:"from_name,omitzero"`
+	Private  bool   `json:"private,omitzero"`
+	To       string `json:"to"`
+	In       string `json:"in"`
+	Out      string `json:"out"`
+	State    string `json:"state"`
+
+	Started  time.Time `json:"started"`
+	Answered time.Time `json:"answered,omitzero"`
+	Ended    time.Time `json:"ended,omitzero"`
+	// Seconds is from the answer to the end.
+	Seconds float64    `json:"seconds,omitzero"`
+	Cause   int        `json:"cause,omitzero"`
+	EndedBy call.Ender `json:"ended_by,omitzero"`
+	// Fault is the last thing to have gone wrong, on any route.
+	Fault string `json:"fault,omitzero"`
+
 	// Follows names the calls that this one took its legs from, by forwarding or transfer.
 	Follows   []call.ID `json:"follows,omitempty"`
 	Emergency bool      `json:"emergency,omitzero"`
@@ -43,44 +59,118 @@ type Quality struct {
 
 func callOf(r *call.Record) Call {
 	c := Call{
-		ID: string(r.ID), From: r.Caller.Number, To: r.Callee.Number, In: r.Caller.Via, Out: r.Callee.Via, State: string(r.State),
-		Started: r.Started, Ended: r.Ended, Follows: r.Follows, Emergency: r.ToEmergency, Caller: qualityOf(r.Caller), Callee: qualityOf(r.Callee),
+		ID: string(r.ID), From: r.Caller.Number, FromName: r.Caller.Name, Private: r.Caller.Private, To: r.Callee.Number,
+		In: r.Caller.Via, Out: r.Callee.Via, State: string(r.State), Started: r.Started, Answered: r.Connected, Ended: r.Ended,
+		Cause: int(r.Cause), EndedBy: r.EndedBy, Fault: r.Fault, Follows: r.Follows, Emergency: r.ToEmergency,
+		Caller: qualityOf(r.Caller), Callee: qualityOf(r.Callee),
 	}
-	if r.State == call.Released {
-		c.Cause = int(r.Cause)
+	if !r.Connected.IsZero() && !r.Ended.IsZero() {
+		c.Seconds = r.Ended.Sub(r.Connected).Round(time.Millisecond).Seconds()
 	}
 	return c
 }
 
 func qualityOf(leg call.LegRecord) Quality {
 	q := leg.Quality
-	return Quality{q.Codec, q.Sent, q.Received, q.Lost, q.PeerLost, float64(q.Jitter.Microseconds()) / 1000, float64(q.RoundTrip.Microseconds()) / 1000, q.MOS, leg.Counters}
+	return Quality{q.Codec, q.Sent, q.Received, q.Lost, q.PeerLost, milliseconds(q.Jitter), milliseconds(q.RoundTrip), q.MOS, leg.Counters}
 }
 
 // Calls returns the calls that are up, oldest first.
 func (g *Gateway) Calls() []Call {
+	calls := g.measured(func() []*call.Call { return slices.Collect(g.sw.Calls()) })
+	slices.SortFunc(calls, func(a, b Call) int { return cmp.Compare(a.ID, b.ID) })
+	return calls
+}
+
+func (g *Gateway) measured(pick func() []*call.Call) []Call {
+	var picked []*call.Call
 	g.loop.Do(func() {
-		for c := range g.sw.Calls() {
+		picked = pick()
+		for _, c := range picked {
 			c.Measure()
 		}
 	})
 	calls := []Call{}
 	g.loop.Do(func() {
-		for c := range g.sw.Calls() {
+		for _, c := range picked {
 			calls = append(calls, callOf(c.Record))
 		}
 	})
-	slices.SortFunc(calls, func(a, b Call) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.ID, b.ID)) })
 	return calls
 }
 
-// Records returns the last calls to have ended, the latest first.
-func (g *Gateway) Records() []Call {
-	records := []Call{}
-	g.loop.Do(func() {
-		for _, r := range g.sw.Records() {
-			records = append(records, callOf(r))
+// Call returns a call that is up, or else its record.
+func (g *Gateway) Call(id string) (Call, error) {
+	for _, c := range g.measured(func() []*call.Call {
+		if c := g.sw.Call(call.ID(id)); c != nil {
+			return []*call.Call{c}
 		}
+		return nil
+	}) {
+		return c, nil
+	}
+	for c, err := range g.records.Descend(id, id+"\x00") {
+		return c, err
+	}
+	return Call{}, noCall(id)
+}
+
+func noCall(id string) error { return fmt.Errorf("call %.64q: %w", id, ErrNotFound) }
+
+// Hangup ends a call, even an emergency one.
+func (g *Gateway) Hangup(id string) error {
+	return g.do(func() error {
+		c := g.sw.Call(call.ID(id))
+		if c == nil {
+			return noCall(id)
+		}
+		c.End(plugin.CauseNormalClearing, call.ByOperator)
+		return nil
 	})
-	return records
+}
+
+// A RecordFilter picks records. The zero filter picks all.
+type RecordFilter struct {
+	// The call started from Since to before Until.
+	Since, Until time.Time
+	// Number is part of either party's.
+	Number string
+	// Via is the name of a trunk, "host" or "line", on either side.
+	Via   string
+	Cause int
+	// Answered, if not nil, picks the calls that were or those that were not.
+	Answered  *bool
+	Emergency bool
+}
+
+func (f RecordFilter) picks(c Call) bool {
+	via := func(side string) bool {
+		return side == f.Via || side == "trunk "+f.Via || strings.HasPrefix(side, f.Via+" ")
+	}
+	return (strings.Contains(c.From, f.Number) || strings.Contains(c.To, f.Number)) && (f.Via == "" || via(c.In) || via(c.Out)) &&
+		(f.Cause == 0 || f.Cause == c.Cause) && (f.Answered == nil || *f.Answered != c.Answered.IsZero()) && (c.Emergency || !f.Emergency)
+}
+
+// Records yields the calls that have ended, the latest to have started first. It reads the disk as it goes.
+func (g *Gateway) Records(f RecordFilter) iter.Seq2[Call, error] {
+	f.Number = cmp.Or(digitsOf(f.Number), f.Number)
+	low, high := "", "G" // above every hexadecimal digit
+	if !f.Since.IsZero() {
+		low = string(call.IDAt(f.Since))
+	}
+	if !f.Until.IsZero() {
+		high = string(call.IDAt(f.Until))
+	}
+	return func(yield func(Call, error) bool) {
+		for c, err := range g.records.Descend(low, high) {
+			if (err != nil || f.picks(c)) && !yield(c, err) {
+				return
+			}
+		}
+	}
+}
+
+func (g *Gateway) trimRecords(limits settings.Records) {
+	g.records.Trim(string(call.IDAt(time.Now().Add(-limits.Keep))), limits.Most)
+	g.trimming.Start(g.loop.After, time.Minute, func() { g.trimRecords(limits) })
 }

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -42,8 +43,8 @@ func (s *Server) Control(stream contract.Gateway_ControlServer) error {
 	}
 	defer stop()
 	s.gateway.Store(g)
-	for _, batch := range numbers(g.settings) {
-		if err := stream.Send(&contract.PluginControl{Kind: &contract.PluginControl_Numbers{Numbers: batch}}); err != nil {
+	for _, m := range numbers(g.settings) {
+		if err := stream.Send(m); err != nil {
 			return err
 		}
 	}
@@ -52,17 +53,20 @@ func (s *Server) Control(stream contract.Gateway_ControlServer) error {
 		defer close(ended)
 		g.obey(stream)
 	}()
-	for m := (&contract.PluginControl{Kind: &contract.PluginControl_Started{}}); stream.Send(m) == nil; {
+	for {
 		select {
-		case m = <-g.control:
+		case m := <-g.control:
+			if stream.Send(m) != nil {
+				return nil
+			}
 		case <-ended:
 			return nil
 		}
 	}
-	return nil
 }
 
-func numbers(s *settings.Settings) []*contract.Numbers {
+// numbers tells the host what the gateway routes, and then that it has started.
+func numbers(s *settings.Settings) []*contract.PluginControl {
 	plan := s.DialPlan
 	first := &contract.Numbers{Plan: &contract.DialPlan{
 		Country: plan.Country, Area: plan.Area, NationalPrefix: plan.NationalPrefix,
@@ -79,20 +83,17 @@ func numbers(s *settings.Settings) []*contract.Numbers {
 			first.Emergency = append(first.Emergency, string(plan.Key(number)))
 		}
 	}
-	batches := []*contract.Numbers{first}
-	if s.NCS == nil {
-		return batches
-	}
-	for lines := range slices.Chunk(s.NCS.Lines, linesPerBatch) {
+	messages := []*contract.PluginControl{{Kind: &contract.PluginControl_Numbers{Numbers: first}}}
+	for lines := range slices.Chunk(cmp.Or(s.NCS, &settings.NCS{}).Lines, linesPerBatch) {
 		batch := &contract.Numbers{}
 		for _, l := range lines {
 			if l.Redirect == "" {
 				batch.Lines = append(batch.Lines, string(plan.Key(l.Number)))
 			}
 		}
-		batches = append(batches, batch)
+		messages = append(messages, &contract.PluginControl{Kind: &contract.PluginControl_Numbers{Numbers: batch}})
 	}
-	return batches
+	return append(messages, &contract.PluginControl{Kind: &contract.PluginControl_Started{}})
 }
 
 func (g *Gateway) obey(stream contract.Gateway_ControlServer) {

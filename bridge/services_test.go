@@ -253,7 +253,7 @@ func TestThreeWay(t *testing.T) {
 		lineIs(r, 0, plugin.LineIdle)
 		hangUp(third)
 		d.OK("BYE")
-		if all := r.Bridge().Records(); len(all) != 3 || fmt.Sprint(all[0].Follows) != fmt.Sprint([]string{all[2].ID, all[1].ID}) {
+		if all := r.Records(); len(all) != 3 || fmt.Sprint(all[0].Follows) != fmt.Sprint([]string{all[2].ID, all[1].ID}) {
 			r.Errorf("records: %+v", all)
 		}
 	})
@@ -303,7 +303,7 @@ func TestForwardingAlways(t *testing.T) {
 		out.OK("BYE")
 		rig.Pass(time.Second)
 		summary := func(c bridge.Call) string { return fmt.Sprint(c.To, " ", c.Cause, " ", len(c.Follows)) }
-		if all := r.Bridge().Records(); len(all) != 2 || summary(all[0]) != "2025550199 16 1" || summary(all[1]) != "5550100 23 0" {
+		if all := r.Records(); len(all) != 2 || summary(all[0]) != "2025550199 16 1" || summary(all[1]) != "5550100 23 0" {
 			r.Errorf("records: %+v", all)
 		}
 
@@ -410,7 +410,7 @@ func TestBarringKnowsEverySpelling(t *testing.T) {
 		for _, number := range []string{"011" + rig.London, "19005550100", "9005550100", "01119005550100", "9765555", "2029765555", "*679005550100"} {
 			plays(r, r.Pickup(1, number), ncs.ReorderTone)
 			hangUp(r.MTA.Line(1))
-			rig.Equal(r, "the cause for "+number, func() int { return r.Bridge().Records()[0].Cause }, 52)
+			rig.Equal(r, "the cause for "+number, func() int { return r.Records()[0].Cause }, 52)
 		}
 		began := time.Now()
 		dial(lift(r.MTA.Line(1)), "3015550100") // a whole number needs no #

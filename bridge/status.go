@@ -1,57 +1,39 @@
 package bridge
 
 import (
+	"fmt"
+	"maps"
 	"runtime"
-	"slices"
 	"time"
 
-	"github.com/tandemgw/tandem/bridge/internal/line"
 	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// A Line is a line as the admin API shows it.
-type Line struct {
-	Number   string           `json:"number"`
-	Endpoint string           `json:"endpoint"`
-	Name     string           `json:"name"`
-	State    plugin.LineState `json:"state"`
-}
-
-// A Trunk is a trunk as the admin API shows it.
-type Trunk struct {
-	Name      string `json:"name"`
-	Up        bool   `json:"up"`
-	CICs      int    `json:"cics"`
-	Busy      int    `json:"busy"`
-	Blocked   int    `json:"blocked"`
-	Resetting int    `json:"resetting"`
-	Dropped   uint64 `json:"dropped"`
-}
-
-// Trunks returns every trunk, in the order of the settings.
-func (g *Gateway) Trunks() []Trunk {
-	trunks := []Trunk{}
-	g.loop.Do(func() {
-		for _, t := range g.trunks {
-			s := t.Status()
-			trunks = append(trunks, Trunk{t.Name, s.Up, int(t.LastCIC-t.FirstCIC) + 1, s.Busy, s.Blocked, s.Resetting, s.Dropped})
-		}
-	})
-	return trunks
-}
-
 // Status is what the gateway holds now, and what it has dropped since it started.
 type Status struct {
 	// Ready is false until the trunks have had a moment to come up, and again while draining.
-	Ready      bool `json:"ready"`
-	Calls      int  `json:"calls"`
-	Ports      int  `json:"ports"`
-	Streams    int  `json:"streams"`
-	BusyCICs   int  `json:"busy_cics"`
-	TrunksUp   int  `json:"trunks_up"`
-	Goroutines int  `json:"goroutines"`
+	Ready    bool      `json:"ready"`
+	Draining bool      `json:"draining"`
+	Started  time.Time `json:"started"`
+	// Alarms say what needs the operator.
+	Alarms []string `json:"alarms"`
+
+	Lines      map[plugin.LineState]int `json:"lines"`
+	Calls      int                      `json:"calls"`
+	Ports      int                      `json:"ports"`
+	Streams    int                      `json:"streams"`
+	BusyCICs   int                      `json:"busy_cics"`
+	TrunksUp   int                      `json:"trunks_up"`
+	Goroutines int                      `json:"goroutines"`
+
+	// Ended counts calls by their Q.850 causes. The next three are of those calls too.
+	Ended       map[plugin.Cause]uint64 `json:"ended"`
+	Answered    uint64                  `json:"answered"`
+	Emergency   uint64                  `json:"emergency"`
+	TalkSeconds float64                 `json:"talk_seconds"`
+	RecordsLost uint64                  `json:"records_lost"`
 
 	RTPSent        uint64 `json:"rtp_sent"`
 	RTPUnauthentic uint64 `json:"rtp_unauthentic"`
@@ -63,46 +45,53 @@ type Status struct {
 	TrunkDropped   uint64 `json:"trunk_dropped"`
 }
 
-// Lines returns every line, in the order of the file.
-func (g *Gateway) Lines() []Line {
-	var statuses []line.Status
-	g.loop.Do(func() { statuses = g.lineStatuses() })
-	lines := make([]Line, len(statuses))
-	for i, s := range statuses {
-		lines[i] = Line{s.Number.Digits(), s.Endpoint.String(), s.Name, s.State}
-	}
-	return lines
-}
-
-func (g *Gateway) lineStatuses() []line.Status {
-	if g.agent == nil {
+// Drain has the gateway refuse all but emergency calls, or take them again. Calls that are up go on.
+func (g *Gateway) Drain(on bool) error {
+	return g.do(func() error {
+		if g.stopping {
+			return ErrStopped
+		}
+		g.sw.Draining = on
 		return nil
-	}
-	return slices.Collect(g.agent.Lines())
+	})
 }
 
 // Status returns the gateway's counters.
 func (g *Gateway) Status() Status {
 	rtp := g.engine.Stats()
 	s := Status{
-		Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
+		Started: g.started, Alarms: []string{}, Lines: map[plugin.LineState]int{}, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
 		RTPSent: rtp.Sent, RTPUnauthentic: rtp.Unauthentic, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
 	}
+	failing, lost := g.store.Health()
+	if s.RecordsLost = lost; failing {
+		s.Alarms = append(s.Alarms, "the state file cannot be written")
+	}
 	g.loop.Do(func() {
-		s.Calls = g.sw.Len()
+		tally := &g.sw.Tally
+		s.Calls, s.Draining = g.sw.Len(), g.sw.Draining
+		s.Ended, s.Answered, s.Emergency, s.TalkSeconds = maps.Clone(tally.Causes), tally.Answered, tally.Emergency, tally.Talked.Seconds()
 		if g.agent != nil {
+			s.Lines = g.agent.States()
 			s.NCSMalformed, s.NCSRefused = g.agent.Stats().Malformed, g.agent.Stats().Refused
 		}
-		for _, t := range g.trunks {
+		for _, t := range g.trunks.All() {
 			status := t.Status()
 			s.BusyCICs += status.Busy
 			s.TrunkDropped += status.Dropped
 			if status.Up {
 				s.TrunksUp++
+			} else {
+				s.Alarms = append(s.Alarms, fmt.Sprintf("trunk %s is down", t.Name))
 			}
 		}
-		usable := s.TrunksUp == len(g.trunks) && !slices.ContainsFunc(g.mediaGateways(), func(m MediaGateway) bool { return m.State != mgc.InService })
-		s.Ready = !g.draining && (usable || time.Since(g.started) > trunkGrace)
+		usable := s.TrunksUp == len(g.trunks.All())
+		for _, m := range g.mediaGateways() {
+			if m.State != mgc.InService {
+				usable, s.Alarms = false, append(s.Alarms, fmt.Sprintf("gateway %s is %s", m.Name, m.State))
+			}
+		}
+		s.Ready = !s.Draining && (usable || time.Since(g.started) > trunkGrace)
 	})
 	return s
 }

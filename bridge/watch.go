@@ -7,7 +7,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/host"
 	"github.com/tandemgw/tandem/bridge/internal/line"
 	"github.com/tandemgw/tandem/internal/contract"
-	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/dialplan"
 )
 
 const linesPerBatch = 1000
@@ -15,12 +15,12 @@ const linesPerBatch = 1000
 // A watcher holds the latest state of each line that has changed since it was
 // last read, so a slow host costs one entry per line at most.
 type watcher struct {
-	changed map[*settings.Line]line.Status
+	changed map[dialplan.Number]line.Status
 	wake    chan struct{}
 }
 
 func (w *watcher) note(s line.Status) {
-	w.changed[s.Line] = s
+	w.changed[s.Number] = s
 	select {
 	case w.wake <- struct{}{}:
 	default:
@@ -29,7 +29,7 @@ func (w *watcher) note(s line.Status) {
 
 // Lines implements the contract.
 func (s *Server) Lines(r *contract.LinesRequest, stream contract.Gateway_LinesServer) error {
-	w := &watcher{changed: map[*settings.Line]line.Status{}, wake: make(chan struct{}, 1)}
+	w := &watcher{changed: map[dialplan.Number]line.Status{}, wake: make(chan struct{}, 1)}
 	defer func() { _ = s.do(func(g *Gateway) { delete(g.watchers, w) }) }()
 	var statuses []line.Status
 	err := s.do(func(g *Gateway) {

@@ -25,7 +25,7 @@ import (
 var (
 	ErrChecksum = errors.New("the plugin's checksum is not the one expected")
 	ErrVersion  = errors.New("the plugin does not speak this host's version of the contract")
-	ErrSettings = errors.New("the gateway cannot start with these settings")
+	ErrSettings = errors.New("the gateway cannot use these settings")
 )
 
 // Why a [Gateway] cannot serve. Both wrap [CauseTemporaryFailure].

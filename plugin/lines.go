@@ -37,11 +37,13 @@ const (
 	LineOffHook      LineState = "off-hook"
 	LineRinging      LineState = "ringing"
 	LineInCall       LineState = "in-call"
+	// LineRemoved is the last that [Gateway.WatchLines] says of a number that a reload has taken away.
+	LineRemoved LineState = "removed"
 )
 
 // InService reports whether the line's MTA is known to be working.
 func (s LineState) InService() bool {
-	return s != LineUnknown && s != LineUnreachable && s != LineOutOfService
+	return s != LineUnknown && s != LineUnreachable && s != LineOutOfService && s != LineRemoved
 }
 
 // An Account is what a line needs to register with a SIP provider.
@@ -81,7 +83,7 @@ func (g *Gateway) Lines(ctx context.Context) ([]Line, error) {
 	return lines, nil
 }
 
-// WatchLines yields every line, and then each line whose state has changed,
+// WatchLines yields every line, and then each line that has changed,
 // until ctx ends or the gateway is closed. A slow reader skips states and sees
 // the latest. After the plugin restarts, every line is yielded again.
 func (g *Gateway) WatchLines(ctx context.Context) iter.Seq[Line] {

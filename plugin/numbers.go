@@ -11,30 +11,36 @@ type numbers struct {
 	lines, prefixes, emergency map[dialplan.Key]bool
 }
 
+func newNumbers() *numbers {
+	return &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}, emergency: map[dialplan.Key]bool{}}
+}
+
 // readNumbers reads the control stream up to the word that the gateway has started.
 func readNumbers(control contract.Gateway_ControlClient) (*numbers, error) {
-	n := &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}, emergency: map[dialplan.Key]bool{}}
-	for {
+	for n := newNumbers(); ; {
 		message, err := control.Recv()
 		if err != nil || message.GetStarted() != nil {
 			return n, err
 		}
-		batch := message.GetNumbers()
-		if p := batch.GetPlan(); p != nil {
-			n.plan = dialplan.Plan{
-				Country: p.GetCountry(), Area: p.GetArea(), NationalPrefix: p.GetNationalPrefix(),
-				InternationalPrefix: p.GetInternationalPrefix(), LocalLength: int(p.GetLocalLength()),
-			}
+		n.add(message.GetNumbers())
+	}
+}
+
+func (n *numbers) add(batch *contract.Numbers) {
+	if p := batch.GetPlan(); p != nil {
+		n.plan = dialplan.Plan{
+			Country: p.GetCountry(), Area: p.GetArea(), NationalPrefix: p.GetNationalPrefix(),
+			InternationalPrefix: p.GetInternationalPrefix(), LocalLength: int(p.GetLocalLength()),
 		}
-		for _, line := range batch.GetLines() {
-			n.lines[dialplan.Key(line)] = true
-		}
-		for _, number := range batch.GetEmergency() {
-			n.emergency[dialplan.Key(number)] = true
-		}
-		for _, prefix := range batch.GetPrefixes() {
-			n.prefixes[dialplan.Key(prefix)] = true
-		}
+	}
+	for _, line := range batch.GetLines() {
+		n.lines[dialplan.Key(line)] = true
+	}
+	for _, number := range batch.GetEmergency() {
+		n.emergency[dialplan.Key(number)] = true
+	}
+	for _, prefix := range batch.GetPrefixes() {
+		n.prefixes[dialplan.Key(prefix)] = true
 	}
 }
 

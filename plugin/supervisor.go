@@ -43,6 +43,10 @@ type instance struct {
 	kill    func()
 	numbers *numbers
 
+	// The gateway's lock guards these two.
+	reloads    uint64
+	renumbered chan struct{}
+
 	traces  chan *contract.TraceRecord
 	orders  chan *contract.HostControl
 	drained chan struct{}
@@ -58,7 +62,7 @@ func (g *Gateway) start(ctx context.Context) (*instance, error) {
 		return nil, err
 	}
 	in := &instance{
-		client: client, kill: kill, drained: make(chan struct{}),
+		client: client, kill: kill, drained: make(chan struct{}), renumbered: make(chan struct{}),
 		traces: make(chan *contract.TraceRecord, traceBacklog), orders: make(chan *contract.HostControl, 2*missedPings),
 	}
 	in.ctx, in.cancel = context.WithCancel(context.Background())
@@ -157,7 +161,7 @@ func (g *Gateway) watch(in *instance) error {
 
 func (g *Gateway) receive(in *instance) error {
 	drained := sync.OnceFunc(func() { close(in.drained) })
-	for {
+	for next := newNumbers(); ; {
 		message, err := in.control.Recv()
 		if err != nil {
 			return err
@@ -165,6 +169,11 @@ func (g *Gateway) receive(in *instance) error {
 		switch m := message.GetKind().(type) {
 		case *contract.PluginControl_Pong:
 			in.missed.Store(0)
+		case *contract.PluginControl_Numbers:
+			next.add(m.Numbers)
+		case *contract.PluginControl_Started:
+			g.renumber(in, next)
+			next = newNumbers()
 		case *contract.PluginControl_Drained:
 			drained()
 		case *contract.PluginControl_Tracing:

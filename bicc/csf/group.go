@@ -61,6 +61,7 @@ type Group struct {
 	calls     map[bicc.CIC]*Call
 	blocks    map[bicc.CIC]block
 	available bool
+	retired   bool
 	grace     loop.Timer
 	hunted    uint64
 	dropped   uint64
@@ -71,15 +72,20 @@ type Group struct {
 
 // NewGroup returns a group whose peer cannot yet be reached. Once it can, every CIC is reset before it is used.
 func NewGroup(cfg Config) *Group {
-	if cfg.Logger == nil {
-		cfg.Logger = slog.New(slog.DiscardHandler)
+	g := &Group{calls: map[bicc.CIC]*Call{}, blocks: map[bicc.CIC]block{}, requests: map[requestKey]*request{}}
+	g.setConfig(cfg)
+	return g
+}
+
+func (g *Group) setConfig(cfg Config) {
+	if g.cfg = cfg; cfg.Logger == nil {
+		g.cfg.Logger = slog.New(slog.DiscardHandler)
 	}
-	return &Group{cfg: cfg, calls: map[bicc.CIC]*Call{}, blocks: map[bicc.CIC]block{}, requests: map[requestKey]*request{}}
 }
 
 func (g *Group) size() uint64 { return uint64(g.cfg.Last-g.cfg.First) + 1 }
 
-func (g *Group) has(cic bicc.CIC) bool { return cic >= g.cfg.First && cic <= g.cfg.Last }
+func (g *Group) has(cic bicc.CIC) bool { return cic >= g.cfg.First && cic <= g.cfg.Last && !g.retired }
 
 // Stats returns the group's counters.
 func (g *Group) Stats() Stats {
@@ -142,7 +148,7 @@ func (g *Group) Dial(iam []bicc.Param, h Handler) (*Call, error) {
 
 // hunt takes the CICs in turn. The two ends go opposite ways, and so seldom meet.
 func (g *Group) hunt(priority bool) (bicc.CIC, error) {
-	if !g.available {
+	if !g.available || g.retired {
 		return 0, ErrUnavailable
 	}
 	size, toSpare := g.size(), g.cfg.Reserved

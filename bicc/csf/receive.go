@@ -15,7 +15,7 @@ func (g *Group) Receive(data []byte) {
 		return
 	default:
 	}
-	if !g.has(m.CIC) {
+	if !g.Owns(m.CIC) {
 		if g.dropped++; m.Type != bicc.UCIC && m.Type != bicc.CFN && m.Type != bicc.RLC {
 			g.reply(m.CIC, bicc.UCIC)
 		}

@@ -124,7 +124,7 @@ func (g *Group) resetMore() {
 			outstanding++
 		}
 	}
-	for g.available && g.reset < g.size() && outstanding < resetWindow {
+	for g.available && !g.retired && g.reset < g.size() && outstanding < resetWindow {
 		first, count := g.groupOf(g.cfg.First + bicc.CIC(g.reset))
 		g.reset += uint64(count)
 		switch cics := (bicc.Range{First: first, Count: count}); {

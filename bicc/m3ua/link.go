@@ -86,6 +86,8 @@ type Link struct {
 	keeper *assoc.Keeper
 	// context is the routing context of the DATA that is sent.
 	context atomic.Pointer[uint32]
+	// local and remote start as those of cfg.
+	local, remote atomic.Pointer[[]PointCode]
 }
 
 // ErrInactive means that the link cannot carry data now.
@@ -99,11 +101,18 @@ func Start(cfg Config) *Link {
 		}
 	}
 	l := &Link{cfg: cfg}
+	l.SetPointCodes(cfg.Local, cfg.Remote)
 	l.keeper = assoc.Start(assoc.Config{
 		Dial: cfg.Dial, Listener: cfg.Listener, Allow: cfg.Allow, PPID: sctp.PPIDM3UA, Frame: readFrame,
 		Serve: l.serve, Active: cfg.Active, Trace: cfg.Trace, Logger: cfg.Logger,
 	})
 	return l
+}
+
+// SetPointCodes replaces Local and Remote, and leaves the association as it is.
+func (l *Link) SetPointCodes(local, remote []PointCode) {
+	l.local.Store(&local)
+	l.remote.Store(&remote)
 }
 
 // Send queues data for the peer. It never waits. Messages with one SLS stay in order.

@@ -31,7 +31,7 @@ func (a *association) manage(m message) errorCode {
 		a.answerAudit(m, entries)
 		return 0
 	}
-	for _, pc := range a.cfg.Remote {
+	for _, pc := range *a.link.remote.Load() {
 		if !slices.ContainsFunc(entries, func(e uint32) bool { return affected(e).covers(pc) }) {
 			continue
 		}
@@ -61,7 +61,7 @@ func (a *association) setReachable(pc PointCode, reachable bool) {
 
 // audit asks the peer about some of the remote point codes.
 func (a *association) audit(wanted func(PointCode) bool) {
-	for _, pc := range a.cfg.Remote {
+	for _, pc := range *a.link.remote.Load() {
 		if a.active && wanted(pc) {
 			a.send(kindDAUD, optional(tagNetworkAppearance, a.cfg.NetworkAppearance), optional(tagRoutingContext, a.cfg.RoutingContext), number(tagAffected, uint32(pc)))
 		}
@@ -71,15 +71,16 @@ func (a *association) audit(wanted func(PointCode) bool) {
 // answerAudit says that only our own point codes lie this way.
 func (a *association) answerAudit(m message, entries []uint32) {
 	var absent, present []uint32
+	local := *a.link.local.Load()
 	for _, e := range entries {
 		switch {
-		case len(a.cfg.Local) == 0:
+		case len(local) == 0:
 			present = append(present, e)
-		case !slices.Contains(a.cfg.Local, PointCode(e)):
+		case !slices.Contains(local, PointCode(e)):
 			absent = append(absent, e)
 		}
 	}
-	for _, pc := range a.cfg.Local {
+	for _, pc := range local {
 		if slices.ContainsFunc(entries, func(e uint32) bool { return affected(e).covers(pc) }) {
 			present = append(present, uint32(pc))
 		}

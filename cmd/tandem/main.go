@@ -4,7 +4,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
@@ -45,12 +44,7 @@ func serveCommand() *cobra.Command {
 		Example: "  tandem serve -c tandem.toml",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			level := slog.LevelInfo
-			if debug {
-				level = slog.LevelDebug
-			}
-			log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
-			return withSelf(func(ctx context.Context, binary string) error { return serve.Run(ctx, binary, path, log) })
+			return withSelf(func(ctx context.Context, binary string) error { return serve.Run(ctx, binary, path, debug) })
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", "tandem.toml", "the settings `file`")

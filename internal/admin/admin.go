@@ -32,11 +32,20 @@ func Handler(g *bridge.Gateway) http.Handler {
 		_, _ = fmt.Fprintln(w, "ok")
 	})
 	mux.HandleFunc("GET /api/v1/links", paged(g.Links))
-	mux.HandleFunc("GET /api/v1/lines", paged(g.Lines))
+	mux.HandleFunc("GET /api/v1/lines", paged(func() []bridge.Line { return g.Lines(bridge.LineFilter{}) }))
 	mux.HandleFunc("GET /api/v1/calls", paged(g.Calls))
 	mux.HandleFunc("GET /api/v1/trunks", paged(g.Trunks))
 	mux.HandleFunc("GET /api/v1/gateways", paged(g.MediaGateways))
-	mux.HandleFunc("GET /api/v1/records", paged(g.Records))
+	mux.HandleFunc("GET /api/v1/records", paged(func() []bridge.Call {
+		records := []bridge.Call{}
+		for c, err := range g.Records(bridge.RecordFilter{}) {
+			if err != nil || len(records) == 1000 {
+				break
+			}
+			records = append(records, c)
+		}
+		return records
+	}))
 	mux.HandleFunc("GET /api/v1/status", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, g.Status()) })
 	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, r *http.Request) { streamTrace(w, r, g) })
 	return loopbackOnly(mux)

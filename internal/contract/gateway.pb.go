@@ -326,7 +326,7 @@ type PluginControl_Tracing struct {
 }
 
 type PluginControl_Numbers struct {
-	// Comes before started, as often as it takes.
+	// Comes before started, as often as it takes. After a reload both come again.
 	Numbers *Numbers `protobuf:"bytes,6,opt,name=numbers,proto3,oneof"`
 }
 
@@ -1827,6 +1827,60 @@ func (x *MessageWaiting) GetWaiting() bool {
 	return false
 }
 
+type Reloaded struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sections and keys whose changes wait for a restart.
+	Waiting []string `protobuf:"bytes,1,rep,name=waiting,proto3" json:"waiting,omitempty"`
+	// How many times the settings have been reloaded, and so started has come again.
+	Count         uint64 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reloaded) Reset() {
+	*x = Reloaded{}
+	mi := &file_plugin_gateway_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reloaded) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reloaded) ProtoMessage() {}
+
+func (x *Reloaded) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reloaded.ProtoReflect.Descriptor instead.
+func (*Reloaded) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Reloaded) GetWaiting() []string {
+	if x != nil {
+		return x.Waiting
+	}
+	return nil
+}
+
+func (x *Reloaded) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
 var File_plugin_gateway_proto protoreflect.FileDescriptor
 
 const file_plugin_gateway_proto_rawDesc = "" +
@@ -1953,12 +2007,16 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x0fmessage_summary\x18\x03 \x01(\bR\x0emessageSummary\"B\n" +
 	"\x0eMessageWaiting\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x12\x18\n" +
-	"\awaiting\x18\x02 \x01(\bR\awaiting2\xff\x01\n" +
+	"\awaiting\x18\x02 \x01(\bR\awaiting\":\n" +
+	"\bReloaded\x12\x18\n" +
+	"\awaiting\x18\x01 \x03(\tR\awaiting\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x04R\x05count2\xb0\x02\n" +
 	"\aGateway\x12?\n" +
 	"\aControl\x12\x16.tandem.v1.HostControl\x1a\x18.tandem.v1.PluginControl(\x010\x01\x127\n" +
 	"\x03Leg\x12\x14.tandem.v1.HostEvent\x1a\x16.tandem.v1.PluginEvent(\x010\x01\x128\n" +
 	"\x05Lines\x12\x17.tandem.v1.LinesRequest\x1a\x14.tandem.v1.LineBatch0\x01\x12@\n" +
-	"\x11SetMessageWaiting\x12\x19.tandem.v1.MessageWaiting\x1a\x10.tandem.v1.EmptyB.Z,github.com/tandemgw/tandem/internal/contractb\x06proto3"
+	"\x11SetMessageWaiting\x12\x19.tandem.v1.MessageWaiting\x1a\x10.tandem.v1.Empty\x12/\n" +
+	"\x06Reload\x12\x10.tandem.v1.Empty\x1a\x13.tandem.v1.ReloadedB.Z,github.com/tandemgw/tandem/internal/contractb\x06proto3"
 
 var (
 	file_plugin_gateway_proto_rawDescOnce sync.Once
@@ -1972,7 +2030,7 @@ func file_plugin_gateway_proto_rawDescGZIP() []byte {
 	return file_plugin_gateway_proto_rawDescData
 }
 
-var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_plugin_gateway_proto_goTypes = []any{
 	(*Empty)(nil),          // 0: tandem.v1.Empty
 	(*HostControl)(nil),    // 1: tandem.v1.HostControl
@@ -1996,6 +2054,7 @@ var file_plugin_gateway_proto_goTypes = []any{
 	(*Line)(nil),           // 19: tandem.v1.Line
 	(*Account)(nil),        // 20: tandem.v1.Account
 	(*MessageWaiting)(nil), // 21: tandem.v1.MessageWaiting
+	(*Reloaded)(nil),       // 22: tandem.v1.Reloaded
 }
 var file_plugin_gateway_proto_depIdxs = []int32{
 	0,  // 0: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
@@ -2031,12 +2090,14 @@ var file_plugin_gateway_proto_depIdxs = []int32{
 	6,  // 30: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
 	17, // 31: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
 	21, // 32: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
-	2,  // 33: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
-	7,  // 34: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
-	18, // 35: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
-	0,  // 36: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
-	33, // [33:37] is the sub-list for method output_type
-	29, // [29:33] is the sub-list for method input_type
+	0,  // 33: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
+	2,  // 34: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
+	7,  // 35: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
+	18, // 36: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
+	0,  // 37: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
+	22, // 38: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
+	34, // [34:39] is the sub-list for method output_type
+	29, // [29:34] is the sub-list for method input_type
 	29, // [29:29] is the sub-list for extension type_name
 	29, // [29:29] is the sub-list for extension extendee
 	0,  // [0:29] is the sub-list for field type_name
@@ -2091,7 +2152,7 @@ func file_plugin_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_gateway_proto_rawDesc), len(file_plugin_gateway_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -26,6 +26,7 @@ const (
 	Gateway_Leg_FullMethodName               = "/tandem.v1.Gateway/Leg"
 	Gateway_Lines_FullMethodName             = "/tandem.v1.Gateway/Lines"
 	Gateway_SetMessageWaiting_FullMethodName = "/tandem.v1.Gateway/SetMessageWaiting"
+	Gateway_Reload_FullMethodName            = "/tandem.v1.Gateway/Reload"
 )
 
 // GatewayClient is the client API for Gateway service.
@@ -40,6 +41,8 @@ type GatewayClient interface {
 	// Lines sends every line, then an empty batch, then changes if asked.
 	Lines(ctx context.Context, in *LinesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LineBatch], error)
 	SetMessageWaiting(ctx context.Context, in *MessageWaiting, opts ...grpc.CallOption) (*Empty, error)
+	// Reload reads the settings again. It fails with FAILED_PRECONDITION, and changes nothing, if they are wrong.
+	Reload(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Reloaded, error)
 }
 
 type gatewayClient struct {
@@ -105,6 +108,16 @@ func (c *gatewayClient) SetMessageWaiting(ctx context.Context, in *MessageWaitin
 	return out, nil
 }
 
+func (c *gatewayClient) Reload(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Reloaded, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Reloaded)
+	err := c.cc.Invoke(ctx, Gateway_Reload_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // GatewayServer is the server API for Gateway service.
 // All implementations must embed UnimplementedGatewayServer
 // for forward compatibility.
@@ -117,6 +130,8 @@ type GatewayServer interface {
 	// Lines sends every line, then an empty batch, then changes if asked.
 	Lines(*LinesRequest, grpc.ServerStreamingServer[LineBatch]) error
 	SetMessageWaiting(context.Context, *MessageWaiting) (*Empty, error)
+	// Reload reads the settings again. It fails with FAILED_PRECONDITION, and changes nothing, if they are wrong.
+	Reload(context.Context, *Empty) (*Reloaded, error)
 	mustEmbedUnimplementedGatewayServer()
 }
 
@@ -138,6 +153,9 @@ func (UnimplementedGatewayServer) Lines(*LinesRequest, grpc.ServerStreamingServe
 }
 func (UnimplementedGatewayServer) SetMessageWaiting(context.Context, *MessageWaiting) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method SetMessageWaiting not implemented")
+}
+func (UnimplementedGatewayServer) Reload(context.Context, *Empty) (*Reloaded, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reload not implemented")
 }
 func (UnimplementedGatewayServer) mustEmbedUnimplementedGatewayServer() {}
 func (UnimplementedGatewayServer) testEmbeddedByValue()                 {}
@@ -203,6 +221,24 @@ func _Gateway_SetMessageWaiting_Handler(srv interface{}, ctx context.Context, de
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Gateway_Reload_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Empty)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GatewayServer).Reload(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Gateway_Reload_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GatewayServer).Reload(ctx, req.(*Empty))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Gateway_ServiceDesc is the grpc.ServiceDesc for Gateway service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -213,6 +249,10 @@ var Gateway_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SetMessageWaiting",
 			Handler:    _Gateway_SetMessageWaiting_Handler,
+		},
+		{
+			MethodName: "Reload",
+			Handler:    _Gateway_Reload_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -2,6 +2,7 @@ package linkset
 
 import (
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -13,22 +14,23 @@ import (
 // A door is a listening socket, shared by the links that wait there for different peers.
 type door struct {
 	net.Listener
-	rooms []*room
+	first *link // which counts and logs the strangers
+	mu    sync.Mutex
+	rooms []*room // the newest first
 }
 
 // A room is one link's side of a door.
 type room struct {
 	link   *link
-	addr   net.Addr
+	door   *door
 	conns  chan net.Conn
 	closed chan struct{}
-	once   sync.Once
 }
 
 func (s *Set) listen(l *link) (err error) {
-	i := slices.IndexFunc(s.doors, func(d *door) bool { return l.SharesListener(d.rooms[0].link.Link) })
+	i := slices.IndexFunc(s.doors, func(d *door) bool { return l.SharesListener(d.first.Link) })
 	if i < 0 {
-		d := &door{}
+		d := &door{first: l}
 		if l.TCP {
 			d.Listener, err = s.cfg.Network.Listen(l.Listen[0])
 		} else {
@@ -38,34 +40,55 @@ func (s *Set) listen(l *link) (err error) {
 			return err
 		}
 		i, s.doors = len(s.doors), append(s.doors, d)
+		defer s.running.Go(d.serve)
 	}
-	r := &room{link: l, addr: s.doors[i].Addr(), conns: make(chan net.Conn), closed: make(chan struct{})}
-	s.doors[i].rooms, l.listener = append(s.doors[i].rooms, r), r
+	d := s.doors[i]
+	r := &room{link: l, door: d, conns: make(chan net.Conn), closed: make(chan struct{})}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.rooms, l.listener = slices.Insert(d.rooms, 0, r), r
 	return nil
+}
+
+func (d *door) roomFor(peer netip.AddrPort) *room {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if i := slices.IndexFunc(d.rooms, func(r *room) bool { return r.link.Admits(peer) }); i >= 0 {
+		return d.rooms[i]
+	}
+	return nil
+}
+
+func (d *door) closeIfEmpty() (closed bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.rooms) == 0 {
+		_ = d.Close()
+	}
+	return len(d.rooms) == 0
 }
 
 func (d *door) serve() {
 	var warned time.Time
 	assoc.Accept(d, func(conn net.Conn) {
 		from := netaddr.Of(conn.RemoteAddr())
-		if i := slices.IndexFunc(d.rooms, func(r *room) bool { return r.link.Admits(from) }); i >= 0 {
+		if r := d.roomFor(from); r != nil {
 			select {
-			case d.rooms[i].conns <- conn:
-			case <-d.rooms[i].closed:
+			case r.conns <- conn:
+			case <-r.closed:
 				_ = conn.Close()
 			}
 			return
 		}
-		first := d.rooms[0].link
-		if first.dropped.Add(1); time.Since(warned) >= warnEvery {
+		if d.first.dropped.Add(1); time.Since(warned) >= warnEvery {
 			warned = time.Now()
-			first.log.Warn("refusing a peer that is not in allow", "peer", from)
+			d.first.log.Warn("refusing a peer that is not in allow", "peer", from)
 		}
 		_ = conn.Close()
 	})
 }
 
-func (r *room) Addr() net.Addr { return r.addr }
+func (r *room) Addr() net.Addr { return r.door.Addr() }
 
 func (r *room) Accept() (net.Conn, error) {
 	select {
@@ -77,6 +100,11 @@ func (r *room) Accept() (net.Conn, error) {
 }
 
 func (r *room) Close() error {
-	r.once.Do(func() { close(r.closed) })
+	r.door.mu.Lock()
+	defer r.door.mu.Unlock()
+	if i := slices.Index(r.door.rooms, r); i >= 0 {
+		r.door.rooms = slices.Delete(r.door.rooms, i, i+1)
+		close(r.closed)
+	}
 	return nil
 }

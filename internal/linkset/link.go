@@ -27,6 +27,7 @@ type carrier interface {
 	Send(m3ua.Data) error
 	Peer() netip.AddrPort
 	Dropped() uint64
+	SetPointCodes(local, remote []m3ua.PointCode)
 	Close()
 }
 
@@ -45,7 +46,19 @@ type link struct {
 	warned      time.Time
 }
 
+// start brings a link that is running up to date with its routes.
 func (l *link) start() {
+	var local, remote []m3ua.PointCode
+	for _, r := range l.routes {
+		local, remote = append(local, r.user.OPC), append(remote, r.user.DPC)
+	}
+	slices.Sort(local)
+	slices.Sort(remote)
+	local, remote = slices.Compact(local), slices.Compact(remote)
+	if l.carrier != nil {
+		l.carrier.SetPointCodes(local, remote)
+		return
+	}
 	var allow []netip.Prefix
 	for _, p := range l.Allow {
 		allow = append(allow, p.Network)
@@ -66,21 +79,26 @@ func (l *link) start() {
 		})}
 		return
 	}
-	var local, remote []m3ua.PointCode
-	for _, r := range l.routes {
-		local, remote = append(local, r.user.OPC), append(remote, r.user.DPC)
-	}
-	slices.Sort(local)
-	slices.Sort(remote)
 	l.carrier = m3ua.Start(m3ua.Config{
-		Dial: l.dial, Listener: l.listener, Allow: allow, Options: l.Options, Local: slices.Compact(local), Remote: slices.Compact(remote),
+		Dial: l.dial, Listener: l.listener, Allow: allow, Options: l.Options, Local: local, Remote: remote,
 		Active: active, Receive: receive, Trace: l.tracer(trace.M3UA), Logger: l.log,
 		Reachable: func(pc m3ua.PointCode, reachable bool) { post(func() { l.setReachable(pc, reachable) }) },
 	})
 }
 
+func (l *link) close() {
+	if l.listener != nil {
+		_ = l.listener.Close()
+	}
+	if l.carrier != nil {
+		l.set.running.Go(l.carrier.Close)
+	}
+}
+
 // raw carries BICC directly on SCTP (Q.2150.3), with no routing label.
 type raw struct{ *assoc.Keeper }
+
+func (raw) SetPointCodes(_, _ []m3ua.PointCode) {}
 
 func (r raw) Send(d m3ua.Data) error {
 	if a := r.Active(); a == nil || !a.Send(uint16(d.SLS)%a.Streams(), slices.Clone(d.Payload)) {

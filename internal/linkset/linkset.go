@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -43,42 +44,101 @@ type Config struct {
 // A Set is all the links of a gateway. But for Close, its methods and those of
 // its routes run on the loop.
 type Set struct {
-	cfg       Config
-	links     []*link
-	doors     []*door
-	accepting sync.WaitGroup
+	cfg     Config
+	links   []*link // those of the settings
+	former  []*link // those that a retired route still uses
+	routes  []*Route
+	doors   []*door
+	running sync.WaitGroup
 }
 
 // New returns a set that has opened nothing yet.
 func New(cfg Config) *Set {
 	s := &Set{cfg: cfg}
-	for i := range cfg.Links {
-		s.links = append(s.links, &link{Link: &cfg.Links[i], set: s, log: cfg.Log.With("link", cfg.Links[i].Name)})
-	}
+	s.links = s.match(cfg.Links)
 	return s
 }
 
-// Start opens the links, once every user is attached. Call Close even if it fails.
-func (s *Set) Start() error {
-	for _, l := range s.links {
-		if !l.TCP {
+// match returns a link for each of the settings': the one that there is, if its keys are the same.
+func (s *Set) match(all []settings.Link) (links []*link) {
+	for i := range all {
+		if j := slices.IndexFunc(s.links, func(l *link) bool { return l.Equal(&all[i]) }); j >= 0 {
+			links = append(links, s.links[j])
+		} else {
+			links = append(links, &link{Link: &all[i], set: s, log: s.cfg.Log.With("link", all[i].Name)})
+		}
+	}
+	return links
+}
+
+// Reload changes the links, or nothing if it fails. Start puts that into effect, once the users have been changed too.
+func (s *Set) Reload(all []settings.Link) error {
+	links := s.match(all)
+	err := s.open(links)
+	if err == nil {
+		s.links, links = links, s.links
+	}
+	s.former = append(s.former, slices.DeleteFunc(links, func(l *link) bool { return slices.Contains(s.links, l) })...)
+	s.prune()
+	return err
+}
+
+func (s *Set) open(links []*link) error {
+	for _, l := range links {
+		if !l.TCP && l.carrier == nil {
 			if err := s.cfg.Network.CheckSCTP(); err != nil {
 				return l.NoSCTP(err)
 			}
 		}
-		if l.Listen != nil {
+		if l.Listen != nil && l.listener == nil {
 			if err := s.listen(l); err != nil {
 				return l.Unusable(err)
 			}
 		}
 	}
+	return nil
+}
+
+// Start opens the links, once every user is attached. Call Close even if it fails.
+func (s *Set) Start() error {
+	if err := s.open(s.links); err != nil {
+		return err
+	}
+	s.bind()
 	for _, l := range s.links {
 		l.start()
 	}
-	for _, d := range s.doors {
-		s.accepting.Go(d.serve)
+	for _, r := range s.routes {
+		r.update()
 	}
 	return nil
+}
+
+// bind joins each route to the links that it names. A retired one keeps those that it has.
+func (s *Set) bind() {
+	for _, l := range slices.Concat(s.links, s.former) {
+		l.routes = nil
+	}
+	for _, r := range s.routes {
+		if !r.retired {
+			r.links = slices.DeleteFunc(slices.Clone(s.links), func(l *link) bool { return !slices.Contains(r.user.Links, l.Name) })
+		}
+		for _, l := range r.links {
+			l.routes = append(l.routes, r)
+		}
+	}
+	s.prune()
+}
+
+// prune closes the former links that nothing uses, and the doors that no link waits at.
+func (s *Set) prune() {
+	s.former = slices.DeleteFunc(s.former, func(l *link) bool {
+		if len(l.routes) == 0 {
+			l.close()
+		}
+		return len(l.routes) == 0
+	})
+	s.doors = slices.DeleteFunc(s.doors, (*door).closeIfEmpty)
 }
 
 // Status is the state of a link.
@@ -108,12 +168,8 @@ func (s *Set) Close() {
 	for _, d := range s.doors {
 		_ = d.Close()
 	}
-	var closing sync.WaitGroup
-	for _, l := range s.links {
-		if l.carrier != nil {
-			closing.Go(l.carrier.Close)
-		}
+	for _, l := range slices.Concat(s.links, s.former) {
+		l.close()
 	}
-	closing.Wait()
-	s.accepting.Wait()
+	s.running.Wait()
 }

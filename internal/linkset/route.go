@@ -32,9 +32,11 @@ type User struct {
 
 // A Route is a user's way to its peer.
 type Route struct {
+	set       *Set
 	user      User
 	links     []*link
 	available bool
+	retired   bool
 	unsent    uint64
 	lanes     [lanes]lane
 }
@@ -47,13 +49,21 @@ type lane struct {
 
 // Attach adds a user, before Start.
 func (s *Set) Attach(u User) *Route {
-	r := &Route{user: u}
-	for _, l := range s.links {
-		if slices.Contains(u.Links, l.Name) {
-			r.links, l.routes = append(r.links, l), append(l.routes, r)
-		}
-	}
+	r := &Route{set: s, user: u}
+	s.routes = append(s.routes, r)
 	return r
+}
+
+// Change gives the route other links, from the next Start.
+func (r *Route) Change(t settings.Transport) { r.user.Transport = t }
+
+// Retire keeps the links that the route has open, whatever the settings say, until Detach.
+func (r *Route) Retire() { r.retired = true }
+
+// Detach removes the user.
+func (r *Route) Detach() {
+	r.set.routes = slices.DeleteFunc(r.set.routes, func(other *Route) bool { return other == r })
+	r.set.bind()
 }
 
 func (r *Route) reaches(l *link) bool { return l.up && !l.unreachable[r.user.DPC] }
@@ -77,7 +87,7 @@ func (r *Route) Send(key uint32, payload []byte) bool {
 		lane.link, lane.used = l, time.Now()
 		return true
 	}
-	if time.Since(lane.used) < changeback && try(lane.link) {
+	if time.Since(lane.used) < changeback && slices.Contains(r.links, lane.link) && try(lane.link) {
 		return true
 	}
 	// The quotient keeps the load even when an exchange seizes only odd or only even CICs.

@@ -348,3 +348,12 @@ func (r *Rig) Incoming(x int) *exchange.Call {
 	}
 	return call
 }
+
+// Records returns the calls that have ended, the latest to have started first.
+func (r *Rig) Records() (all []bridge.Call) {
+	synctest.Wait()
+	for c, err := range r.Bridge().Records(bridge.RecordFilter{}) {
+		all = append(all, Must(c, err))
+	}
+	return all
+}

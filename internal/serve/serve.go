@@ -6,7 +6,10 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
+	"os/signal"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/emiago/sipgo"
@@ -18,11 +21,18 @@ import (
 )
 
 // Run serves until ctx ends, and then drains. binary is the plugin.
-func Run(ctx context.Context, binary, settingsPath string, log *slog.Logger) error {
+func Run(ctx context.Context, binary, settingsPath string, debug bool) error {
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 	s, err := settings.Load(settingsPath)
 	if err != nil {
 		return err
 	}
+	if debug {
+		s.Log.Level = slog.LevelDebug
+	}
+	log := slog.New(s.Log.Handler(os.Stderr))
 	var sockets *sockets
 	if s.SIP != nil { // first, so that SIP is listening by the time that /healthz answers
 		if sockets, err = listen(s); err != nil {
@@ -49,7 +59,15 @@ func Run(ctx context.Context, binary, settingsPath string, log *slog.Logger) err
 	running.Go(run)
 	log.Info("tandem is ready")
 
-	<-ctx.Done()
+	for ctx.Err() == nil {
+		select {
+		case <-hangUps:
+			if _, err := gateway.Reload(ctx); err != nil && !errors.Is(err, plugin.ErrSettings) { // the plugin logs that one
+				log.Error("cannot reload the settings", "error", err)
+			}
+		case <-ctx.Done():
+		}
+	}
 	log.Info("draining", "for", drain)
 	deadline, cancel := context.WithTimeout(context.Background(), drain)
 	defer cancel()

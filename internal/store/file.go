@@ -17,13 +17,14 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// The file holds a bucket with the format version, and one bucket for each table.
+// The file holds a bucket with the format version, and one bucket for each table and log.
 const (
 	fileName    = "tandem.db"
 	format      = 1
 	metaBucket  = "tandem"
 	formatKey   = "format"
 	tablePrefix = "table/"
+	logPrefix   = "log/"
 )
 
 // lockWait gives the process that is being replaced time to exit.
@@ -80,7 +81,7 @@ func explain(err error) error {
 	return fmt.Errorf("%w (%w)", errDamaged, err)
 }
 
-// checkFormat reads the whole file, so that damage shows now and not during a
+// checkFormat reads every table, so that damage shows now and not during a
 // call. It gives a new file its version.
 func checkFormat(db *bolt.DB) error {
 	empty := false
@@ -124,6 +125,9 @@ func checkFormat(db *bolt.DB) error {
 func checkBucket(name []byte, b *bolt.Bucket) error {
 	if b == nil {
 		return fmt.Errorf("%w (%.64q is not a table)", errDamaged, name)
+	}
+	if isLog(string(name)) { // it would take too long, while calls wait to be resumed
+		return nil
 	}
 	var previous []byte
 	return b.ForEach(func(key, value []byte) error {

@@ -4,6 +4,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -11,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -32,8 +34,12 @@ type Store struct {
 	// writing is held from taking a batch until it is on disk or back in the queue.
 	writing sync.Mutex
 
+	failing atomic.Bool
+	lost    atomic.Uint64
+
 	mu     sync.Mutex
 	queue  changes
+	limits map[string]limit // of the logs that are to be trimmed
 	closed bool
 }
 
@@ -57,7 +63,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 		return nil, fmt.Errorf("state file %s: %w", path, err)
 	}
 	s := &Store{
-		path: path, log: log, db: db, queue: changes{},
+		path: path, log: log, db: db, queue: changes{}, limits: map[string]limit{},
 		wake: make(chan struct{}, 1), quit: make(chan struct{}), done: make(chan struct{}),
 	}
 	s.close = sync.OnceValue(s.shutDown)
@@ -97,6 +103,18 @@ func (s *Store) enqueue(bucket, key string, value []byte) {
 		s.log.Warn("a change came after the state file was closed, and is lost", "file", s.path, "key", key)
 		return
 	}
+	s.rouse()
+}
+
+// Health reports whether writes are failing, and how many entries of logs have been lost to that.
+func (s *Store) Health() (failing bool, lost uint64) {
+	if s == nil {
+		return false, 0
+	}
+	return s.failing.Load(), s.lost.Load()
+}
+
+func (s *Store) rouse() {
 	select {
 	case s.wake <- struct{}{}:
 	default:
@@ -118,9 +136,9 @@ func (s *Store) write() {
 		case <-wake:
 		case <-retry:
 		}
-		failing := retry != nil
 		retry = nil
-		if err := s.flush(); err != nil {
+		err := s.flush()
+		if failing := s.failing.Swap(err != nil); err != nil {
 			if !failing {
 				s.log.Error("cannot write the state file; changes are kept in memory and retried", "file", s.path, "error", err)
 			}
@@ -136,13 +154,15 @@ func (s *Store) flush() error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.mu.Lock()
-	batch := s.queue
-	s.queue = changes{}
+	batch, limits := s.queue, s.limits
+	s.queue, s.limits = changes{}, map[string]limit{}
 	s.mu.Unlock()
-	if len(batch) == 0 {
+	if len(batch)+len(limits) == 0 {
 		return nil
 	}
-	err := guard(func() error { return s.db.Update(batch.apply) })
+	err := guard(func() error {
+		return s.db.Update(func(tx *bolt.Tx) error { return errors.Join(batch.apply(tx), s.trim(tx, limits)) })
+	})
 	if err != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -156,6 +176,26 @@ func (s *Store) flush() error {
 	return err
 }
 
+func (s *Store) trim(tx *bolt.Tx, limits map[string]limit) error {
+	for name, l := range limits {
+		b := tx.Bucket([]byte(name))
+		if b == nil {
+			continue
+		}
+		more, err := l.trim(b)
+		if err != nil {
+			return err
+		}
+		if more {
+			s.mu.Lock()
+			s.limits[name] = cmp.Or(s.limits[name], l)
+			s.mu.Unlock()
+			s.rouse()
+		}
+	}
+	return nil
+}
+
 func (c changes) apply(tx *bolt.Tx) error {
 	for name, values := range c {
 		b, err := tx.CreateBucketIfNotExists([]byte(name))
@@ -164,10 +204,13 @@ func (c changes) apply(tx *bolt.Tx) error {
 		}
 		// In any other order, a large batch costs bbolt quadratic time.
 		for _, key := range slices.Sorted(maps.Keys(values)) {
-			if value := values[key]; value != nil {
-				err = b.Put([]byte(key), value)
-			} else {
+			switch value := values[key]; {
+			case value == nil:
 				err = b.Delete([]byte(key))
+			case isLog(name):
+				err = addToLog(b, []byte(key), value)
+			default:
+				err = b.Put([]byte(key), value)
 			}
 			if err != nil {
 				return err

@@ -62,7 +62,7 @@ func TestTablesSurviveARestart(t *testing.T) {
 		expect(t, s, "lines", want)
 		expect(t, s, metaBucket, map[string]int{formatKey: 99})
 		expect(t, s, "unused", map[string]int{})
-		if _, err := NewTable[int](s, "lines").All(); err == nil || !strings.Contains(err.Error(), `table lines: key "100"`) {
+		if _, err := NewTable[int](s, "lines").All(); err == nil || !strings.Contains(err.Error(), `table/lines: key "100"`) {
 			t.Errorf("a value of another type gave %v", err)
 		}
 		for path, want := range map[string]os.FileMode{dir: 0o700, s.path: 0o600} {

@@ -9,12 +9,12 @@ import (
 
 // A Table maps keys of 1 to 32,768 octets to values, which are stored as JSON.
 type Table[T any] struct {
-	store *Store
-	name  string
+	store  *Store
+	bucket string
 }
 
 // NewTable returns the table of that name. If s is nil, the table keeps nothing.
-func NewTable[T any](s *Store, name string) *Table[T] { return &Table[T]{s, name} }
+func NewTable[T any](s *Store, name string) *Table[T] { return &Table[T]{s, tablePrefix + name} }
 
 // All returns every entry, those still queued included, in a map that the
 // caller may keep. It waits for the disk, so it is for start-up.
@@ -23,14 +23,14 @@ func (t *Table[T]) All() (map[string]T, error) {
 	if t.store == nil {
 		return all, nil
 	}
-	values, err := t.store.read(tablePrefix + t.name)
+	values, err := t.store.read(t.bucket)
 	if err != nil {
-		return nil, fmt.Errorf("state file %s: table %s: %w", t.store.path, t.name, err)
+		return nil, fmt.Errorf("state file %s: %s: %w", t.store.path, t.bucket, err)
 	}
 	for key, text := range values {
 		var v T
 		if err := json.Unmarshal(text, &v); err != nil {
-			return nil, fmt.Errorf("state file %s: table %s: key %q: %w", t.store.path, t.name, key, err)
+			return nil, fmt.Errorf("state file %s: %s: key %q: %w", t.store.path, t.bucket, key, err)
 		}
 		all[key] = v
 	}
@@ -47,16 +47,16 @@ func (t *Table[T]) Put(key string, v T) {
 		err = fmt.Errorf("a key has 1 to %d octets, not %d", bolt.MaxKeySize, len(key))
 	}
 	if err != nil {
-		t.store.log.Error("cannot store a value", "table", t.name, "key", fmt.Sprintf("%.64s", key), "error", err)
+		t.store.log.Error("cannot store a value", "table", t.bucket, "key", fmt.Sprintf("%.64s", key), "error", err)
 		return
 	}
-	t.store.enqueue(tablePrefix+t.name, key, text)
+	t.store.enqueue(t.bucket, key, text)
 }
 
 // Delete queues a key's removal. It never waits for the disk.
 func (t *Table[T]) Delete(key string) {
 	if t.store != nil && isKey(key) {
-		t.store.enqueue(tablePrefix+t.name, key, nil)
+		t.store.enqueue(t.bucket, key, nil)
 	}
 }
 

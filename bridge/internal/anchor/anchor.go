@@ -53,10 +53,14 @@ type Placement struct {
 	Emergency bool
 }
 
+// An Addressed has an address to give a peer for its audio.
+type Addressed interface {
+	Local() netip.AddrPort
+}
+
 // An RTP is a termination whose leg negotiates for it, in SDP.
 type RTP interface {
-	// Local is the address to give the peer.
-	Local() netip.AddrPort
+	Addressed
 	Configure(media.Stream)
 	// IsPlain reports whether it lacks SRTP and WebRTC.
 	IsPlain() bool

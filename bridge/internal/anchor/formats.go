@@ -57,7 +57,7 @@ func Choose(formats []media.Format, theirs ...media.Format) (media.Format, bool)
 }
 
 // Describe returns the m= section of a termination.
-func Describe(t RTP, formats []media.Format) sdp.Media {
+func Describe(t Addressed, formats []media.Format) sdp.Media {
 	m := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: t.Local().Port(), Ptime: Ptime}
 	for _, f := range formats {
 		m.Formats = append(m.Formats, sdp.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
@@ -69,7 +69,7 @@ func Describe(t RTP, formats []media.Format) sdp.Media {
 }
 
 // DescribeFax returns it for T.38.
-func DescribeFax(t RTP, params sdp.Attributes) sdp.Media {
+func DescribeFax(t Addressed, params sdp.Attributes) sdp.Media {
 	return sdp.Media{Kind: sdp.Image, Proto: sdp.UDPTL, Port: t.Local().Port(), Opaque: []string{sdp.T38}, Attributes: params}
 }
 

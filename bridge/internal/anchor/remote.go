@@ -19,7 +19,7 @@ var signallingPorts = []uint16{2427, 2727, 5060, 5061}
 // maySend keeps a peer from aiming bytes of its own choosing, from our address,
 // at a service on loopback or at anyone's signalling port. Our other addresses stay
 // open, since a PBX may share the machine.
-func maySend(t RTP, to netip.AddrPort) bool {
+func maySend(t Addressed, to netip.AddrPort) bool {
 	local := t.Local().Addr()
 	return to.IsValid() && to.Addr().Is4() == local.Is4() && (local.IsLoopback() || !to.Addr().IsLoopback()) && !slices.Contains(signallingPorts, to.Port())
 }
@@ -36,7 +36,7 @@ type Remote struct {
 }
 
 // Plain is the check for a leg that takes only plain RTP.
-func Plain(t RTP) func(Remote) error {
+func Plain(t Addressed) func(Remote) error {
 	return func(r Remote) error {
 		if r.Proto != sdp.AVP {
 			return fmt.Errorf("%s is not supported", r.Proto)
@@ -46,7 +46,7 @@ func Plain(t RTP) func(Remote) error {
 }
 
 // Reachable checks the stream's address.
-func (r Remote) Reachable(t RTP) error {
+func (r Remote) Reachable(t Addressed) error {
 	if !r.Addr.IsUnspecified() && !maySend(t, r.AddrPort()) {
 		return fmt.Errorf("the stream is at no address that %s may send to", t.Local().Addr())
 	}
@@ -84,7 +84,7 @@ func ReadRemote(text []byte, allowed []media.Codec, check func(Remote) error) (R
 }
 
 // ReadFax finds a T.38 stream, and returns its parameters too.
-func ReadFax(text []byte, t RTP) (r Remote, params sdp.Attributes, ok bool) {
+func ReadFax(text []byte, t Addressed) (r Remote, params sdp.Attributes, ok bool) {
 	s, err := sdp.Parse(text)
 	if err != nil {
 		return r, nil, false

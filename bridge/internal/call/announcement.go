@@ -23,7 +23,7 @@ type announcement struct {
 
 // announcer returns nil if the cause has no announcement.
 func (sw *Switch) announcer(cause plugin.Cause) Destination {
-	if a, ok := sw.Tones.Announcements[uint8(cause)]; ok && !sw.draining {
+	if a, ok := sw.Tones.Announcements[uint8(cause)]; ok && !sw.Draining {
 		return &announcement{Announcement: a, cause: cause}
 	}
 	return nil

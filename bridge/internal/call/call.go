@@ -19,9 +19,6 @@ const (
 	routeTimeout = 8 * time.Second
 )
 
-// An ID names a call. It is hexadecimal, and so serves as the NCS call id too.
-type ID string
-
 // A State is how far a call has come.
 type State string
 
@@ -47,26 +44,7 @@ type Call struct {
 	progress       *Progress // the called leg's latest
 	timer          loop.Timer
 	routeTimer     loop.Timer
-}
-
-// A Record is what is kept of a call.
-type Record struct {
-	ID             ID
-	Caller, Callee LegRecord
-	State          State
-	Started, Ended time.Time
-	Cause          plugin.Cause
-	// Follows names the calls that this one took its legs from, by forwarding or transfer.
-	Follows     []ID
-	ToEmergency bool
-}
-
-// A LegRecord is one side of it.
-type LegRecord struct {
-	Number, Via string
-	Quality     media.Quality
-	// Counters are what the leg's peer has reported, in its own terms.
-	Counters string
+	amending       bool
 }
 
 // try gives the call a new called side, at d.
@@ -183,7 +161,7 @@ func (c *Call) follow(e Event, from, to *Side) bool {
 }
 
 func (c *Call) answer() {
-	c.State = Answered
+	c.State, c.Connected = Answered, time.Now()
 	c.timer.Stop()
 	c.routeTimer.Stop()
 	c.Log.Info("call answered")
@@ -230,14 +208,17 @@ func (c *Call) Guard() { c.sw.loop.OnPanic(func() { c.Release(plugin.CauseInterw
 // Fail logs why the call cannot go on, and releases it.
 func (c *Call) Fail(cause plugin.Cause, err error) {
 	if c.State != Released {
-		c.Log.Warn("call failed", "error", err)
+		c.Warn(err)
 		c.Release(cause)
 	}
 }
 
-// Release ends the call, and the legs that are still in it. Every exit comes
+// Release ends the call of the gateway's own accord.
+func (c *Call) Release(cause plugin.Cause) { c.End(cause, ByGateway) }
+
+// End ends the call, and the legs that are still in it. Every exit comes
 // through here, and only the first counts.
-func (c *Call) Release(cause plugin.Cause) {
+func (c *Call) End(cause plugin.Cause, by Ender) {
 	if c.State == Released {
 		return
 	}
@@ -245,7 +226,7 @@ func (c *Call) Release(cause plugin.Cause) {
 	if cause == 0 || cause > maxCause {
 		cause = plugin.CauseUnspecified
 	}
-	c.State, c.Cause, c.Ended = Released, cause, time.Now()
+	c.State, c.Cause, c.Ended, c.EndedBy = Released, cause, time.Now(), by
 	c.timer.Stop()
 	c.routeTimer.Stop()
 	c.sw.forget(c)

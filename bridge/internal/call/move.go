@@ -12,7 +12,7 @@ import (
 func (c *Call) adopt(s *Side, kept *LegRecord) *Side {
 	s.measure()
 	c.Follows = append(c.Follows, s.ID)
-	*kept = LegRecord{Number: s.Kept.Number, Via: s.Kept.Via}
+	*kept = LegRecord{Number: s.Kept.Number, Name: s.Kept.Name, Private: s.Kept.Private, Via: s.Kept.Via}
 	s.Call, s.Kept = c, kept
 	return s
 }

@@ -6,6 +6,12 @@ import (
 	"github.com/tandemgw/tandem/internal/dialplan"
 )
 
+// ClearRoutes forgets every line and prefix.
+func (sw *Switch) ClearRoutes() {
+	clear(sw.lines)
+	clear(sw.prefixes)
+}
+
 // AddLine routes one number.
 func (sw *Switch) AddLine(number dialplan.Number, d Destination) { sw.lines[sw.Plan.Key(number)] = d }
 

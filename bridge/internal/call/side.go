@@ -24,7 +24,7 @@ type Side struct {
 	holding, held bool
 	pending       bool // as in [Setup]
 	suspended     bool
-	over          bool
+	failed, over  bool
 }
 
 func (c *Call) newSide(kept *LegRecord) *Side {
@@ -87,15 +87,24 @@ func (s *Side) accompany() {
 }
 
 func (s *Side) measure() {
-	kept := s.Kept
-	s.Media.Measure(func(q media.Quality) { kept.Quality = q })
+	c, kept := s.Call, s.Kept
+	s.Media.Measure(func(q media.Quality) {
+		kept.Quality = q
+		c.Amend()
+	})
 }
 
 // Fail logs why the leg cannot go on, and releases it.
 func (s *Side) Fail(cause plugin.Cause, err error) {
+	s.Blame(err)
+	s.Release(cause)
+}
+
+// Blame logs why the leg is about to end, which is then not its party's doing.
+func (s *Side) Blame(err error) {
 	if !s.over {
-		s.Log.Warn("call failed", "error", err)
-		s.Release(cause)
+		s.failed = true
+		s.Warn(err)
 	}
 }
 
@@ -113,7 +122,14 @@ func (s *Side) Release(cause plugin.Cause) {
 			return
 		}
 	}
-	s.Call.Release(cause)
+	switch _, announcing := s.leg.(*announcement); {
+	case s.failed || announcing:
+		s.End(cause, ByGateway)
+	case s == s.caller:
+		s.End(cause, ByCaller)
+	default:
+		s.End(cause, ByCallee)
+	}
 }
 
 func (s *Side) end(cause plugin.Cause) {

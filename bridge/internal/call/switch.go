@@ -3,12 +3,9 @@ package call
 import (
 	"context"
 	"errors"
-	"fmt"
 	"iter"
 	"log/slog"
 	"maps"
-	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
@@ -23,6 +20,11 @@ type Switch struct {
 	Tones Tones
 	// MediaTimeout is how long a call may go without media; 0 is for ever.
 	MediaTimeout time.Duration
+	// Draining refuses all but emergency calls.
+	Draining bool
+	// Keep gets the record of each call that has ended, and gets it again if it changes.
+	Keep  func(*Record)
+	Tally Tally
 
 	loop            *loop.Loop
 	log             *slog.Logger
@@ -33,14 +35,13 @@ type Switch struct {
 	emergency       map[dialplan.Key]bool
 	emergencyRoutes []Destination
 	calls           map[ID]*Call
-	records         []*Record // of the last calls to end
-	draining        bool
+	lastID          int64
 }
 
 // NewSwitch returns a switch with no routes.
 func NewSwitch(l *loop.Loop, log *slog.Logger, plan dialplan.Plan, media anchor.Gateway) *Switch {
 	return &Switch{
-		Plan: plan, loop: l, log: log, media: media,
+		Plan: plan, Keep: func(*Record) {}, Tally: Tally{Causes: map[plugin.Cause]uint64{}}, loop: l, log: log, media: media,
 		lines: map[dialplan.Key]Destination{}, prefixes: map[dialplan.Key][]Destination{}, calls: map[ID]*Call{},
 	}
 }
@@ -51,7 +52,7 @@ func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
 	c := sw.open(r)
 	if !r.Incomplete && !c.plan() {
 		c.Log.Info("call refused", "from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via, "cause", int(c.Refusal))
-		c.State, c.Cause, c.Ended = Released, c.Refusal, c.Started
+		c.State, c.Cause, c.Ended, c.EndedBy = Released, c.Refusal, c.Started, ByGateway
 		sw.forget(c)
 		return nil, c.Cause
 	}
@@ -72,7 +73,7 @@ func (s *Side) Complete(to dialplan.Number) {
 	if s.To, s.Callee.Number, s.Incomplete = to, to.Digits(), false; s.plan() {
 		s.start()
 	} else {
-		s.Release(s.Refusal)
+		s.Call.Release(s.Refusal)
 	}
 }
 
@@ -87,7 +88,7 @@ func (c *Call) plan() bool {
 	}
 	switch c.routes = sw.route(c.Request); {
 	case c.Refusal != 0:
-	case sw.draining && !c.Emergency:
+	case sw.Draining && !c.Emergency:
 		c.Refusal = plugin.CauseTemporaryFailure
 	case c.To == "":
 		c.Refusal = plugin.CauseInvalidNumber
@@ -104,9 +105,10 @@ func (c *Call) plan() bool {
 }
 
 func (sw *Switch) open(r Request) *Call {
+	now := time.Now()
 	c := &Call{Request: r, sw: sw, Record: &Record{
-		ID: ID(fmt.Sprintf("%016X", rand.Uint64())), State: Calling, Started: time.Now(),
-		Caller: LegRecord{Number: r.From.Number.Digits(), Via: r.Origin.String()}, Callee: LegRecord{Number: r.To.Digits()},
+		ID: sw.newID(now), State: Calling, Started: now, Callee: LegRecord{Number: r.To.Digits()},
+		Caller: LegRecord{Number: r.From.Number.Digits(), Name: r.From.Name, Private: r.From.Private, Via: r.Origin.String()},
 	}}
 	c.Log = sw.log.With("call", string(c.ID))
 	c.media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
@@ -135,16 +137,11 @@ func (c *Call) admit() {
 	c.Guard()
 }
 
-// maxRecords is how many ended calls are remembered.
-const maxRecords = 1000
-
 func (sw *Switch) forget(c *Call) {
 	delete(sw.calls, c.ID)
-	sw.records = append(sw.records[max(len(sw.records)+1-maxRecords, 0):], c.Record)
+	sw.Tally.add(c.Record)
+	c.Amend()
 }
-
-// Records yields the calls that have ended, the latest first.
-func (sw *Switch) Records() iter.Seq2[int, *Record] { return slices.Backward(sw.records) }
 
 // ErrLoop is why a call with no hops left may not leave for another node.
 var ErrLoop = errors.New("it has passed too many nodes, and is probably in a loop")
@@ -155,5 +152,5 @@ func (sw *Switch) Calls() iter.Seq[*Call] { return maps.Values(sw.calls) }
 // Len returns the number of calls that are up.
 func (sw *Switch) Len() int { return len(sw.calls) }
 
-// Drain refuses all but emergency calls from now on.
-func (sw *Switch) Drain() { sw.draining = true }
+// Call returns a call that is up, or nil.
+func (sw *Switch) Call(id ID) *Call { return sw.calls[id] }

@@ -17,7 +17,6 @@ import (
 type Config struct {
 	Loop   *loop.Loop
 	Switch *call.Switch
-	Media  *settings.Media
 	// Announce tells the host of a leg to attach to, and reports false if the host is too far behind.
 	Announce func(leg string) bool
 }
@@ -25,6 +24,8 @@ type Config struct {
 // A Host is the destination that stands for the plugin's host.
 type Host struct {
 	Config
+	// Media is for new legs. Each keeps the one that it began with.
+	Media   *settings.Media
 	waiting map[string]*leg // announced, and not yet attached
 	lastLeg uint64
 	streams atomic.Int64

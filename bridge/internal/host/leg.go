@@ -73,7 +73,7 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 
 // addRTP lets the termination be on a trunk's gateway, unless the leg needs what only this process has.
 func (l *leg) addRTP(offer []byte, added func(anchor.RTP)) {
-	cfg := l.host.Media
+	cfg := l.session.Media
 	at, text := interfaceFor(cfg, offer), bytes.ToLower(offer)
 	if cfg.RequireSRTP || cfg.Latch || cfg.SignalDigits || bytes.Contains(text, []byte("savp")) || bytes.Contains(text, []byte("a=crypto")) {
 		l.side.Media.AddRTP(at, added)
@@ -137,7 +137,7 @@ func (l *leg) Handle(e call.Event) {
 			l.side.Fail(plugin.CauseRoutingError, call.ErrLoop)
 			return
 		}
-		if l.session.theirs = e.Formats; anchor.Offer(l.host.Media.Codecs, e.Formats...) == nil {
+		if l.session.theirs = e.Formats; anchor.Offer(l.session.Codecs, e.Formats...) == nil {
 			l.side.Fail(plugin.CauseBearerUnsupported, errNoWayAcross)
 			return
 		}

@@ -9,8 +9,8 @@ package line
 import (
 	"context"
 	"errors"
-	"iter"
 	"log/slog"
+	"maps"
 	"net"
 	"net/netip"
 	"time"
@@ -30,16 +30,13 @@ import (
 
 // Config connects an [Agent] to the gateway.
 type Config struct {
-	Loop      *loop.Loop
-	Log       *slog.Logger
-	Switch    *call.Switch
-	Tap       *trace.Tap
-	Store     *store.Store
-	Conn      net.PacketConn
-	Resolve   func(ctx context.Context, host string) (addrs []netip.Addr, ttl time.Duration, err error)
-	NCS       *settings.NCS
-	Emergency *settings.Emergency
-	Codecs    []media.Codec
+	Loop    *loop.Loop
+	Log     *slog.Logger
+	Switch  *call.Switch
+	Tap     *trace.Tap
+	Store   *store.Store
+	Conn    net.PacketConn
+	Resolve func(ctx context.Context, host string) (addrs []netip.Addr, ttl time.Duration, err error)
 	// Changed is told each time that a line's state changes.
 	Changed func(Status)
 }
@@ -47,6 +44,10 @@ type Config struct {
 // An Agent controls every line. But for Serve, its methods run on the loop.
 type Agent struct {
 	Config
+	NCS       *settings.NCS
+	Emergency *settings.Emergency
+	Codecs    []media.Codec
+
 	local      netip.AddrPort
 	layer      *transaction.Layer
 	lines      []*line
@@ -54,12 +55,16 @@ type Agent struct {
 	byEndpoint map[ncs.Endpoint]*line
 	byDomain   map[string][]*line
 	byGroup    map[string][]*line
+	states     map[plugin.LineState]int
 
 	choices   *store.Table[choices]
 	addresses *store.Table[[]netip.AddrPort]
+	chosen    map[string]choices
+	learnt    map[string][]netip.AddrPort // at start-up
 	strangers strangers
 
 	waking, retrying pacer
+	auditing         loop.Timer
 	lastRequest      uint32
 	busy             int // lines with a command outstanding that is not an audit
 	lookups          int
@@ -71,45 +76,18 @@ type Status struct {
 	State plugin.LineState
 }
 
-// New routes the lines' numbers and starts to audit and arm them.
-func New(cfg Config) (*Agent, error) {
-	a := &Agent{
-		Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()),
-		byNumber: map[dialplan.Key]*line{}, byEndpoint: map[ncs.Endpoint]*line{}, byDomain: map[string][]*line{}, byGroup: map[string][]*line{},
+// New returns an agent with no lines. [Agent.Load] gives it some.
+func New(cfg Config) (a *Agent, err error) {
+	a = &Agent{
+		Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()), states: map[plugin.LineState]int{},
 		choices: store.NewTable[choices](cfg.Store, "subscribers"), addresses: store.NewTable[[]netip.AddrPort](cfg.Store, "addresses"),
 		waking: pacer{after: cfg.Loop.After}, retrying: pacer{after: cfg.Loop.After, delay: retryDelay},
 	}
 	a.layer = transaction.New(transaction.Config{Send: a.send, After: cfg.Loop.After, Screen: a.screen, Handle: a.handle})
-	chosen, badChoices := a.choices.All()
-	learnt, badAddresses := a.addresses.All()
-	if err := errors.Join(badChoices, badAddresses, a.strangers.load(cfg.Store)); err != nil {
-		return nil, err
-	}
-	devices := map[deviceKey]*device{}
-	for i := range cfg.NCS.Lines {
-		l := &line{Line: &cfg.NCS.Lines[i], agent: a, suspect: true, published: plugin.LineUnknown}
-		key := deviceKey{l.Endpoint.Domain(), l.Address}
-		if devices[key] == nil {
-			devices[key] = newDevice(a, key, learnt[key.String()])
-		}
-		l.device, l.choices = devices[key], chosen[string(l.key())]
-		a.add(l)
-	}
-	a.keepAlive(0)
-	return a, nil
-}
-
-func (a *Agent) add(l *line) {
-	a.lines, l.device.lines = append(a.lines, l), append(l.device.lines, l)
-	a.byNumber[l.key()], a.byEndpoint[l.Endpoint] = l, l
-	a.byDomain[l.device.domain] = append(a.byDomain[l.device.domain], l)
-	if l.PickupGroup != "" {
-		a.byGroup[l.PickupGroup] = append(a.byGroup[l.PickupGroup], l)
-	}
-	if l.Redirect == "" {
-		a.Switch.AddLine(l.Number, l)
-	}
-	a.waking.add(l)
+	var badChoices, badAddresses error
+	a.chosen, badChoices = a.choices.All()
+	a.learnt, badAddresses = a.addresses.All()
+	return a, errors.Join(badChoices, badAddresses, a.strangers.load(cfg.Store))
 }
 
 // Serve reads the socket until it is closed.
@@ -125,16 +103,17 @@ func (a *Agent) send(to netip.AddrPort, datagram []byte) {
 	_, _ = a.Conn.WriteTo(datagram, net.UDPAddrFromAddrPort(to)) // as good as lost, and repeated
 }
 
-// Lines yields every line, in the order of the file.
-func (a *Agent) Lines() iter.Seq[Status] {
-	return func(yield func(Status) bool) {
-		for _, l := range a.lines {
-			if !yield(Status{l.Line, l.published}) {
-				return
-			}
-		}
+// Lines returns every line, in the order of the file.
+func (a *Agent) Lines() []Status {
+	all := make([]Status, len(a.lines))
+	for i, l := range a.lines {
+		all[i] = Status{l.Line, l.published}
 	}
+	return all
 }
+
+// States counts the lines in each state.
+func (a *Agent) States() map[plugin.LineState]int { return maps.Clone(a.states) }
 
 // Stats returns the counters of the NCS port.
 func (a *Agent) Stats() transaction.Stats { return a.layer.Stats() }

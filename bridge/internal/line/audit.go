@@ -77,6 +77,9 @@ func (l *line) compare(ids []string) {
 			g.conn.lost(errors.New("the MTA no longer has the connection"))
 		}
 	}
+	if l.looped != nil {
+		take(&l.looped.connection)
+	}
 	l.doomed = slices.DeleteFunc(l.doomed, func(c *connection) bool { return !take(c) })
 	l.strays = nil
 	for _, id := range ids[:min(len(ids), maxStrays)] {

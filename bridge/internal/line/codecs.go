@@ -50,14 +50,21 @@ func (c *connection) describe(cmd *command) {
 			o.Fax[0] = ncs.FaxOff
 		}
 	}
-	if l.profile().isNCS() && c.fax == nil && cmd.may(l, nullSuites) { // the only ones that the relay can use
-		o.RTPSuites, o.RTCPSuites = []ncs.CipherSuite{ncs.NullRTPSuite}, []ncs.CipherSuite{ncs.NullRTCPSuite}
-		m.Attributes = append(m.Attributes,
-			sdp.Attribute{Name: "X-pc-csuites-rtp", Value: string(ncs.NullRTPSuite)}, sdp.Attribute{Name: "X-pc-csuites-rtcp", Value: string(ncs.NullRTCPSuite)})
+	if c.fax == nil {
+		l.declineSecurity(cmd, &o, &m)
 	}
 	cmd.Params.Add(ncs.LocalConnectionOptions, o.String())
 	cmd.Params.Add(ncs.ConnectionMode, string(c.mode))
 	cmd.SDP = (&sdp.Session{Addr: c.rtp.Local().Addr(), Media: []sdp.Media{m}}).Marshal()
+}
+
+// declineSecurity names the null cipher suites, the only ones that the relay can use.
+func (l *line) declineSecurity(cmd *command, o *ncs.Options, m *sdp.Media) {
+	if l.profile().isNCS() && cmd.may(l, nullSuites) {
+		o.RTPSuites, o.RTCPSuites = []ncs.CipherSuite{ncs.NullRTPSuite}, []ncs.CipherSuite{ncs.NullRTCPSuite}
+		m.Attributes = append(m.Attributes,
+			sdp.Attribute{Name: "X-pc-csuites-rtp", Value: string(ncs.NullRTPSuite)}, sdp.Attribute{Name: "X-pc-csuites-rtcp", Value: string(ncs.NullRTCPSuite)})
+	}
 }
 
 func (c *connection) audio() (o ncs.Options, m sdp.Media) {

@@ -197,6 +197,10 @@ func (l *line) connectionDeleted(params ncs.Params) {
 // keepCounters takes a copy, so that a record does not keep the whole message alive.
 func (c *connection) keepCounters(params ncs.Params) {
 	const longest = 256
+	if c.leg == nil { // a test's
+		return
+	}
+	defer c.leg.side.Amend()
 	counters, kept := params.Get(ncs.ConnectionParameters), c.leg.side.Kept
 	kept.Counters = cmp.Or(strings.Clone(counters[:min(len(counters), longest)]), kept.Counters)
 }

@@ -49,6 +49,7 @@ type device struct {
 	silent    bool      // a command has timed out, and nothing has come from it since
 	expires   time.Time // the end of the DNS answer's life
 	rechecked time.Time
+	heard     time.Time
 	locating  bool
 	listed    bool // it has been asked for its endpoints
 }
@@ -117,7 +118,7 @@ func (d *device) heardFrom(from netip.AddrPort) {
 	}
 }
 
-func (d *device) answered() { d.silent, d.claimant = false, netip.AddrPort{} }
+func (d *device) answered() { d.silent, d.claimant, d.heard = false, netip.AddrPort{}, time.Now() }
 
 // fellSilent follows the claimant, which in lockstep will not speak again (6.4.3.1).
 func (d *device) fellSilent() {

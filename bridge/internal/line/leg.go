@@ -138,10 +138,7 @@ func (g *leg) fail(cause plugin.Cause, err error) {
 	if !g.attached() {
 		return
 	}
-	if !g.side.Over() {
-		g.side.Log.Warn("call failed", "error", err)
-	}
-	if g.called && !g.answered && (cause == plugin.CauseSubscriberAbsent || cause == plugin.CauseBusy) {
+	if g.side.Blame(err); g.called && !g.answered && (cause == plugin.CauseSubscriberAbsent || cause == plugin.CauseBusy) {
 		g.turnAway(cause)
 	} else {
 		g.release(cause)

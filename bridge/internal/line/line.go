@@ -45,6 +45,9 @@ type line struct {
 	*settings.Line
 	agent  *Agent
 	device *device
+	// leaving is true of a line that is not in the settings, and redirected is its row for when its calls have ended.
+	leaving    bool
+	redirected *settings.Line
 
 	// The subscriber.
 	phase          phase
@@ -73,6 +76,8 @@ type line struct {
 	handedOver bool       // it has been given to the call agent in Redirect
 	capable    *capabilities
 	lacks      feature
+	fault      error // why it was last unreachable
+	looped     *loopback
 
 	// The gap between the two, which step closes.
 	suspect  bool // the MTA may hold connections that we do not know of, so an audit comes first
@@ -125,15 +130,20 @@ func (l *line) changed() {
 	}
 	l.stepping = true
 	l.agent.Loop.Later(func() {
-		l.stepping = false
+		if l.stepping = false; l.leave() {
+			return
+		}
 		l.guard()
 		l.followHook()
 		for _, g := range l.legs() {
 			g.arrange()
 		}
 		l.signalPolarity()
+		l.yieldLoopback()
 		l.step()
-		if state := l.state(); state != l.published {
+		if state := l.state(); state != l.published && !l.leaving {
+			l.agent.states[l.published]--
+			l.agent.states[state]++
 			l.published = state
 			l.agent.Changed(Status{l.Line, state})
 		}

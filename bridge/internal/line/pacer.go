@@ -52,12 +52,12 @@ func (p *pacer) tick() {
 
 // keepAlive audits the lines from next on, spread evenly over [ncs] keep_alive.
 func (a *Agent) keepAlive(next int) {
-	if a.NCS.KeepAlive == 0 || len(a.lines) == 0 {
+	if a.auditing.Stop(); a.NCS.KeepAlive == 0 || len(a.lines) == 0 {
 		return
 	}
 	gap := max(a.NCS.KeepAlive/time.Duration(len(a.lines)), 1)
 	batch := min(int(paceInterval/gap)+1, len(a.lines))
-	a.Loop.After(gap*time.Duration(batch), func() {
+	a.auditing.Start(a.Loop.After, gap*time.Duration(batch), func() {
 		for i := range batch {
 			if l := a.lines[(next+i)%len(a.lines)]; !l.queued && l.pending == nil && !l.handedOver {
 				l.auditDue, l.resting = true, false

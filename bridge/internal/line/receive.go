@@ -35,7 +35,7 @@ func (a *Agent) screen(from netip.AddrPort, c *ncs.Command) *ncs.Response {
 	if slices.ContainsFunc(lines, func(l *line) bool { return l.device.mayHaveMoved(from) }) {
 		return &ncs.Response{Code: ncs.CodeTransient} // a 5xx would silence a restarting MTA (6.4.3.5)
 	}
-	if len(lines) == 0 && netaddr.Within(a.NCS.Allow, from.Addr()) && a.strangers.remember(from, c.Endpoint.Domain()) {
+	if len(lines) == 0 && (len(a.NCS.Allow) == 0 || netaddr.Within(a.NCS.Allow, from.Addr())) && a.strangers.remember(from, c.Endpoint.Domain()) {
 		a.Log.Info("an MTA has called in that has no line", "endpoint", c.Endpoint.String(), "from", from)
 	}
 	return &ncs.Response{Code: ncs.CodeUnknownEndpoint}

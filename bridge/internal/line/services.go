@@ -14,6 +14,8 @@ const maxBlocked = 32
 
 // choices are what the subscriber has set. They are stored, and count only while the line has the service.
 type choices struct {
+	// Endpoint is whose they are. They do not go with the number to someone else.
+	Endpoint        string            `json:"endpoint"`
 	Forwards        settings.Forwards `json:"forward,omitzero"`
 	DoNotDisturb    bool              `json:"do_not_disturb,omitempty"`
 	RejectAnonymous bool              `json:"reject_anonymous,omitempty"`
@@ -22,7 +24,23 @@ type choices struct {
 	CallBack time.Time `json:"call_back,omitzero"`
 }
 
-func (l *line) save() { l.agent.choices.Put(string(l.key()), l.choices) }
+func (l *line) save() {
+	if !l.leaving {
+		l.choices.Endpoint = l.Endpoint.String()
+		l.agent.chosen[string(l.key())] = l.choices
+		l.agent.choices.Put(string(l.key()), l.choices)
+	}
+}
+
+// recall gives the line the choices of its number, or clears those if another endpoint made them.
+func (l *line) recall() {
+	a, key := l.agent, string(l.key())
+	if l.choices = a.chosen[key]; l.choices.Endpoint != "" && l.choices.Endpoint != l.Endpoint.String() {
+		l.choices = choices{}
+		delete(a.chosen, key)
+		a.choices.Delete(key)
+	}
+}
 
 func (l *line) expectCallBack() {
 	l.choices.CallBack = time.Now().Add(l.agent.Emergency.CallBack)

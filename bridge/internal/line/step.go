@@ -90,6 +90,9 @@ func (l *line) next() func() {
 	if l.armed != l.wanted(nil) || l.extraDue() {
 		return l.notificationRequest
 	}
+	if l.looped != nil && !l.looped.sent {
+		return l.looped.create
+	}
 	return nil
 }
 
@@ -208,7 +211,7 @@ func (l *line) fail(err error) {
 		l.agent.Log.Warn("line is unreachable", "line", string(l.Number), "error", err)
 	}
 	l.distrust()
-	l.reach, l.refusals, l.resting = unreachable, 0, true
+	l.reach, l.fault, l.refusals, l.resting = unreachable, err, 0, true
 	l.failCalls(err)
 	if l.failures++; l.failures <= quickRetries || l.agent.NCS.KeepAlive == 0 || l.legs() != nil {
 		l.agent.retrying.add(l)

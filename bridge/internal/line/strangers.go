@@ -12,8 +12,8 @@ import (
 // maxStrangers bounds the MTAs that are remembered though they have no line.
 const maxStrangers = 4096
 
-// strangers are MTAs within [ncs] allow that have called in before they were
-// provisioned. Each address has one entry, and the oldest make room.
+// strangers are MTAs that have called in before they were provisioned, from within
+// [ncs] allow if there is one. Each address has one entry, and the oldest make room.
 type strangers struct {
 	table    *store.Table[stranger]
 	byAddr   map[netip.AddrPort]stranger
@@ -78,4 +78,22 @@ func (s *strangers) claim(domain string) (addr netip.AddrPort, ok bool) {
 		s.order = slices.DeleteFunc(s.order, func(other netip.AddrPort) bool { return other == addr })
 	}
 	return addr, ok
+}
+
+// A Stranger is an MTA that has called in and has no line.
+type Stranger struct {
+	Domain  string         `json:"domain"`
+	Address netip.AddrPort `json:"address"`
+	// Heard is when it first called in from there.
+	Heard time.Time `json:"heard"`
+}
+
+// Strangers returns them, the latest first.
+func (a *Agent) Strangers() (all []Stranger) {
+	for _, addr := range slices.Backward(a.strangers.order) {
+		if s := a.strangers.byAddr[addr]; len(a.byDomain[s.Domain]) == 0 {
+			all = append(all, Stranger{s.Domain, addr, s.Heard})
+		}
+	}
+	return all
 }

@@ -3,29 +3,28 @@ package trunk
 
 import (
 	"log/slog"
+	"slices"
 
-	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/csf"
 	"github.com/tandemgw/tandem/bridge/internal/call"
-	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 
-// Config connects a [Trunk] to the gateway.
-type Config struct {
+// A Trunk is one [[trunk]] section, as it was when a call began, and the circuits
+// that go on through a reload. Its methods run on the loop.
+type Trunk struct {
 	*settings.Trunk
-	Loop   *loop.Loop
-	Log    *slog.Logger
-	Switch *call.Switch
-	Signalling
+	*circuits
+	*Set
+	Log *slog.Logger
 }
 
-// A Trunk is the CICs shared with one exchange, and the link to it. But for
-// Close, its methods run on the loop.
-type Trunk struct {
-	Config
-	link  link
-	group *csf.Group
+// circuits are the CICs shared with one exchange, and the way to it.
+type circuits struct {
+	group   *csf.Group
+	route   *linkset.Route
+	blocked cicSet
 }
 
 // Status is a trunk's state and counters.
@@ -36,23 +35,12 @@ type Status struct {
 	Dropped                  uint64
 }
 
-// New routes the trunk's prefixes and starts its link.
-func New(cfg Config) *Trunk {
-	cfg.Log = cfg.Log.With("trunk", cfg.Name)
-	t := &Trunk{Config: cfg}
-	t.group = csf.NewGroup(csf.Config{
-		First: cfg.FirstCIC, Last: cfg.LastCIC, ControlsEven: cfg.ControlsEven, Reserved: cfg.Reserved, Grace: cfg.Grace, Logger: cfg.Log,
-		Send: t.send, After: cfg.Loop.After,
+func (t *Trunk) groupConfig() csf.Config {
+	return csf.Config{
+		First: t.FirstCIC, Last: t.LastCIC, ControlsEven: t.ControlsEven, Reserved: t.Reserved, Grace: t.Grace, Logger: t.Log,
+		Send: t.send, After: t.Loop.After,
 		Incoming: func(c *csf.Call) csf.Handler { return circuitHandler{&leg{trunk: t, circuit: c, in: &incoming{}}} },
-	})
-	for _, cics := range cfg.Blocked {
-		t.group.Block(cics[0], cics[1], bicc.Maintenance)
 	}
-	t.startLink()
-	for _, prefix := range cfg.Prefixes {
-		cfg.Switch.AddPrefix(prefix, t)
-	}
-	return t
 }
 
 func (t *Trunk) String() string { return "trunk " + t.Name }
@@ -72,5 +60,8 @@ func (t *Trunk) UsesQ1912() bool { return t.Q1912 }
 // Status returns the trunk's state.
 func (t *Trunk) Status() Status {
 	stats := t.group.Stats()
-	return Status{t.group.Available() && stats.Resetting == 0, stats.Busy, stats.Blocked, stats.Resetting, stats.Dropped + t.link.dropped()}
+	return Status{t.group.Available() && stats.Resetting == 0, stats.Busy, stats.Blocked, stats.Resetting, stats.Dropped + t.route.Dropped()}
 }
+
+// Circuits returns what each CIC is doing.
+func (t *Trunk) Circuits() []csf.Run { return slices.Collect(t.group.Runs()) }

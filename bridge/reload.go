@@ -1,0 +1,110 @@
+package bridge
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/tandemgw/tandem/bridge/internal/call"
+	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/settings"
+)
+
+// Reloaded says what a reload has done.
+type Reloaded struct {
+	Lines        int `json:"lines"`
+	LinesAdded   int `json:"lines_added"`
+	LinesRemoved int `json:"lines_removed"`
+	Trunks       int `json:"trunks"`
+	// Waiting names the sections and keys whose changes wait for a restart.
+	Waiting []string `json:"waiting_for_restart,omitempty"`
+
+	count uint64
+}
+
+// Reload reads the settings again and applies them, with no call dropped. If it fails, nothing has changed.
+func (g *Gateway) Reload() (r Reloaded, err error) {
+	g.reloading.Lock()
+	defer g.reloading.Unlock()
+	s, err := settings.Load(g.settings.Path())
+	if err == nil {
+		r.Waiting, err = s.Follow(g.settings)
+	}
+	if err == nil {
+		err = g.do(func() error {
+			if err := g.links.Reload(s.Links); err != nil {
+				return err
+			}
+			r.LinesAdded, r.LinesRemoved = g.load(s)
+			return g.links.Start()
+		})
+	}
+	if err != nil {
+		g.log.Error("the new settings are refused, and the old ones stay", "error", err)
+		return Reloaded{}, err
+	}
+	for _, m := range numbers(s) {
+		select {
+		case g.control <- m:
+		case <-g.loop.Done():
+		}
+	}
+	if g.reloads++; s.NCS != nil {
+		r.Lines = len(s.NCS.Lines)
+	}
+	r.Trunks, r.count = len(s.Trunks), g.reloads
+	g.log.Info("settings reloaded", "lines", r.Lines, "added", r.LinesAdded, "removed", r.LinesRemoved, "trunks", r.Trunks)
+	if r.Waiting != nil {
+		g.log.Warn("some changes wait for a restart", "settings", r.Waiting)
+	}
+	return r, nil
+}
+
+// load puts into effect all of the settings that can change.
+func (g *Gateway) load(s *settings.Settings) (linesAdded, linesRemoved int) {
+	g.tones, g.host.Media = s.Tones, &s.Media
+	g.sw.Tones, g.sw.MediaTimeout = s.Tones, s.Media.Timeout
+	g.sw.ClearRoutes()
+	if g.trunks.Load(s.Trunks); g.agent != nil {
+		linesAdded, linesRemoved = g.agent.Load(s)
+	}
+	var routes []call.Destination
+	for _, name := range s.Emergency.Routes {
+		if t := g.trunks.Named(name); t != nil {
+			routes = append(routes, t)
+		} else {
+			routes = append(routes, g.host)
+		}
+	}
+	g.sw.SetEmergency(s.Emergency.Numbers, routes)
+	g.trimRecords(s.Records)
+	return linesAdded, linesRemoved
+}
+
+// Why the operator's request cannot be met. Any other error says what stands in its way.
+var (
+	ErrNotFound = errors.New("not found")
+	ErrStopped  = errors.New("the gateway has stopped")
+)
+
+// do runs f on the loop.
+func (g *Gateway) do(f func() error) error {
+	err := ErrStopped
+	g.loop.Do(func() { err = f() })
+	return err
+}
+
+// Reload implements the contract.
+func (s *Server) Reload(context.Context, *contract.Empty) (*contract.Reloaded, error) {
+	g := s.gateway.Load()
+	if g == nil {
+		return nil, errNotStarted
+	}
+	r, err := g.Reload()
+	if err != nil {
+		return nil, status.Error(codes.FailedPrecondition, err.Error())
+	}
+	return &contract.Reloaded{Waiting: r.Waiting, Count: r.count}, nil
+}
