@@ -31,7 +31,7 @@ func (s *Settings) readBearer(t *table) Bearer {
 		Codecs:       readCodecs(t, s.Media.Codecs),
 		Interfaces:   s.readInterfaces(t, "media", "media_advertise"),
 		SignalDigits: readDigits(t),
-		NbUP:         optional(t, "framing", `"nbup"`, "", oneOf("rtp", "nbup")) == "nbup",
+		NbUP:         optional(t, "framing", `"nbup"`, "rtp", oneOf("rtp", "nbup")) == "nbup",
 		PCMPtime:     optional(t, "ptime", "20", 5, pcmPtime),
 		IPBCP:        int(optional(t, "ipbcp", "2", 1, between(1, 2))),
 		T1:           optional(t, "ipbcp_t1", `"5s"`, 5*time.Second, ipbcpTimer),

@@ -40,7 +40,7 @@ type BIWF struct {
 
 // LoadBIWF reads those sections of a settings file that tandem biwf uses.
 func LoadBIWF(path string) (*Settings, error) {
-	s, err := loadSections(path, "biwf", "media", "tones", "link")
+	s, err := loadSections(path, "biwf", "media", "tones", "link", "log")
 	if err == nil && s.BIWF == nil {
 		return nil, Faults{{path, 1, `there is no [biwf] section; add one with, for example, listen = "192.0.2.10:2944" and controller = "192.0.2.1:2944"`}}
 	}
@@ -53,7 +53,7 @@ func (s *Settings) readBIWF(t *table) {
 		RegisterWithin: optional(t, "register_within", `"30s"`, 500*time.Millisecond, atLeast(0)),
 		KeepAlive:      optional(t, "keep_alive", `"5s"`, 5*time.Second, atLeast(0)),
 		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
-		IgnoreEcho:     optional(t, "echo_canceller", `"ignore"`, "", oneOf("decline", "ignore")) == "ignore",
+		IgnoreEcho:     optional(t, "echo_canceller", `"ignore"`, "decline", oneOf("decline", "ignore")) == "ignore",
 		Bearer: Bearer{
 			Codecs: s.Media.Codecs, Interfaces: s.Media.Interfaces,
 			PCMPtime:    optional(t, "ptime", "20", 5, pcmPtime),

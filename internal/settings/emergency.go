@@ -42,5 +42,6 @@ func (s *Settings) readEmergency(t *table) {
 	case isList && (len(given) == 0 || len(given) > maxNumbers):
 		t.fault("numbers", fmt.Sprintf(`there must be 1 to %d emergency numbers; write, for example, numbers = ["112", "911"]`, maxNumbers))
 	}
+	t.understand("numbers", e.Numbers)
 	s.Emergency = e
 }

@@ -25,7 +25,7 @@ func TestH248(t *testing.T) {
 		"transport = \"m3ua\"\nlinks = [\"raw\"]": `link "raw" carries only BICC`,
 		"transport = \"m3ua\"\nlinks = [\"b\"]":   `no link is named "b"`,
 	} {
-		section, err := parseDocument("tandem.toml", []byte(keys))
+		section, err := parseDocument("tandem.toml", keys)
 		if err != nil {
 			t.Fatal(err)
 		}

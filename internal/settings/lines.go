@@ -1,114 +1,118 @@
 package settings
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/settings/sheet"
+	"github.com/tandemgw/tandem/internal/settings/textfile"
 	"github.com/tandemgw/tandem/ncs"
 )
 
-var columns = []string{
-	"number", "endpoint", "address", "name", "route", "sip_user", "sip_password", "message_waiting",
-	"profile", "digits", "redirect", "location", "time_zone", "metering", "barred", "hot_line", "pickup_group",
-	"hide_number", "call_waiting", "three_way", "transfer", "forwarding", "do_not_disturb", "return_call", "reject_anonymous", "block_caller",
-	"forward_always", "forward_busy", "forward_no_answer", "forward_unreachable",
-}
+const (
+	maxLinesFile = 256 << 20
+	// MaxLines is the most rows that lines.csv may have.
+	MaxLines = 1_000_000
+	// MaxText is the longest name or location, in bytes.
+	MaxText = 256
+)
 
-// readLines reads lines.csv into s.NCS.
-func (s *Settings) readLines(path string) (faults Faults) {
-	content, err := readText(path)
+func (s *Settings) readLinesFile(path string) Faults {
+	text, err := textfile.Read(path, maxLinesFile)
 	if err != nil {
 		return Faults{{path, 1, err.Error() + "; name a CSV file that tandem can read"}}
 	}
-	r := csv.NewReader(bytes.NewReader(content))
-	r.FieldsPerRecord, r.TrimLeadingSpace = -1, true
-	header, _ := r.Read()
-	for i, name := range header {
-		header[i] = strings.ToLower(strings.TrimSpace(name))
+	return s.readLines(path, text)
+}
+
+// readLines reads lines.csv into s.NCS.
+func (s *Settings) readLines(path string, text textfile.Text) Faults {
+	header, separator, found := sheet.FindHeader(text.Content, isHeader)
+	if !found {
+		return Faults{{path, 1, "no row at the top names the columns number and endpoint; write number,endpoint,address,name as the first"}}
 	}
-	if !slices.Contains(header, "number") || !slices.Contains(header, "endpoint") {
-		return Faults{{path, 1, "the first row must name the columns; write number,endpoint,address,name"}}
+	r := &row{path: path}
+	if r.Line = text.Guessed; r.Line != 0 {
+		r.warn("this is not UTF-8, and is read as Windows-1252; if names come out wrong, save the file as CSV UTF-8")
 	}
-	for _, name := range header { // other columns are the operator's own, but a near miss would silently change every line
-		if nearest := nearestOf(columns, name); name != nearest && distance(name, nearest) == 1 && !slices.Contains(header, nearest) {
-			faults = append(faults, Fault{path, 1, fmt.Sprintf("%q is not a column; write %q", name, nearest)})
-		}
-	}
+	r.readHeader(header)
 	numbers, endpoints := map[dialplan.Key]int{}, map[ncs.Endpoint]int{}
-	for {
-		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			return faults
-		} else if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
-			faults = append(faults, Fault{path, syntax.StartLine, syntax.Err.Error() + `; put the cell in quotes and double each quote in it, as in "Ann ""Red"" Lee"`})
+	var lines []Line
+	var hot hotLines
+	for r.Row = range sheet.Rows(text.Content, separator) {
+		if len(lines) == MaxLines || len(r.faults) >= MaxLines {
+			r.fault(fmt.Sprintf("a file has at most %d lines; give the rest to another tandem", MaxLines))
+			break
+		}
+		if !r.isLine(header) {
 			continue
 		}
-		if strings.TrimSpace(strings.Join(cells, "")) == "" {
-			continue
+		line := s.readLine(r)
+		claim(r, numbers, s.DialPlan.Key(line.Number), "number")
+		claim(r, endpoints, line.Endpoint, "endpoint")
+		hot.note(s, &line, r.Line)
+		lines = append(lines, line)
+	}
+	if r.Line = header.Line; lines == nil {
+		r.warn("there are no lines below the header; add a row for each")
+	}
+	s.NCS.Lines = slices.Clone(lines) // with no room to spare
+	s.Warnings = slices.Concat(s.Warnings, r.warnings, hot.warning(path))
+	return r.faults
+}
+
+// isLine passes over titles and empty rows, and reports a row that cannot be read.
+func (r *row) isLine(header sheet.Row) bool {
+	switch {
+	case r.Line < header.Line:
+		number, _ := after(sheet.Number, dialplan.Parse)(r.get("number"))
+		if number != "" && strings.Contains(r.raw("endpoint"), "@") { // as when the header was sorted with the rest
+			r.fault(fmt.Sprintf("this row is above the header, which is on line %d; move the header to the top", header.Line))
 		}
-		at, _ := r.FieldPos(0)
-		row := row{header: header, cells: cells}
-		if len(cells) > len(header) && strings.Join(cells[len(header):], "") != "" {
-			row.fault(`the row has more cells than the header; put a cell with a comma in quotes, as in "Lee, Ann"`)
-		}
-		line := s.readLine(&row)
-		if key := s.DialPlan.Key(line.Number); len(row.faults) == 0 {
-			if first := numbers[key]; first != 0 {
-				row.fault(fmt.Sprintf("line %d has the number %s already; give this one another", first, line.Number))
-			}
-			if first := endpoints[line.Endpoint]; first != 0 {
-				row.fault(fmt.Sprintf("line %d has the endpoint %s already; give this one another", first, line.Endpoint))
-			}
-			numbers[key], endpoints[line.Endpoint] = at, at
-		}
-		for _, text := range row.faults {
-			faults = append(faults, Fault{path, at, text})
-		}
-		s.NCS.Lines = append(s.NCS.Lines, line)
+	case r.Err != nil:
+		r.fault(r.Err.Error() + `; put the cell in quotes and double each quote in it, as in "Ann ""Red"" Lee"`)
+	case r.overflows():
+		r.fault(`the row has more cells than the header; put a cell with a separator in quotes, as in "Lee, Ann"`)
+	default:
+		return !r.isEmpty() && !slices.Equal(r.Cells, header.Cells) // files that were joined repeat it
+	}
+	return false
+}
+
+// claim reports a value that an earlier row has. A zero value has had its fault.
+func claim[K comparable](r *row, lines map[K]int, value K, column string) {
+	var zero K
+	if first := lines[value]; first != 0 {
+		r.fault(fmt.Sprintf("line %d has the %s %v already; give this one another", first, column, value))
+	} else if value != zero {
+		lines[value] = r.Line
 	}
 }
 
-type row struct{ header, cells, faults []string }
-
-func (r *row) fault(text string) { r.faults = append(r.faults, text) }
-
-func (r *row) get(column string) string {
-	if i := slices.Index(r.header, column); i >= 0 && i < len(r.cells) {
-		return strings.ToValidUTF8(strings.TrimSpace(r.cells[i]), "\uFFFD")
-	}
-	return ""
+func (s *Settings) number(text string) (dialplan.Number, error) {
+	return after(sheet.Number, s.DialPlan.Normalise)(text)
 }
 
-func cell[T any](r *row, column, example string, parse func(string) (T, error)) T {
-	value, err := parse(r.get(column))
-	if err != nil {
-		r.fault(fmt.Sprintf("%s: %v; write, for example, %s", column, err, example))
-	}
-	return value
-}
+var (
+	parseRoute  = oneOf("host", "")
+	parseDigits = oneOf(DigitsInBand, DigitsAsEvents, DigitsSignalled)
+)
 
 func (s *Settings) readLine(r *row) Line {
 	line := Line{
-		Number: cell(r, "number", "5550100", s.DialPlan.Normalise),
-		Name:   r.get("name"),
-		Endpoint: cell(r, "endpoint", "aaln/1@mta1.example.net", func(name string) (ncs.Endpoint, error) {
-			e, err := ncs.ParseEndpoint(name)
-			if e.IsWildcard() {
-				err = fmt.Errorf("%q names more than one line", name)
-			}
-			return e, err
-		}),
-		ViaHost: cell(r, "route", "host, or leave it empty", func(route string) (bool, error) {
-			_, err := oneOf("host", "")(route)
-			return route != "", err
-		}),
+		Number:   cell(r, "number", "5550100", s.number),
+		Endpoint: cell(r, "endpoint", "aaln/1@mta1.example.net", oneEndpoint),
+		Name:     cell(r, "name", "Front desk", shortText),
+		ViaHost:  cell(r, "route", "host, or leave it empty", parseRoute) != "",
+		Profile:  cell(r, "profile", "packetcable, or leave it empty", orEmpty(s.NCS.profile, parseProfile)),
+		Digits:   cell(r, "digits", "in-band, events or signal", orEmpty(DigitsInBand, parseDigits)),
+		Redirect: cell(r, "redirect", "ca@agent2.example.net:2727", orEmpty("", notifiedEntity)),
+		Zone:     cell(r, "time_zone", "America/New_York", orEmpty(s.NCS.Zone, s.NCS.zone)),
+		Location: cell(r, "location", "a street address, a number or a URI", after(sheet.Code, shortText)),
 	}
 	line.Address = cell(r, "address", "192.0.2.21, 192.0.2.21:2427 or dynamic", func(address string) (Address, error) {
 		switch {
@@ -119,44 +123,37 @@ func (s *Settings) readLine(r *row) Line {
 		case address == "" && !line.Endpoint.IsValid():
 			return Address{}, nil
 		}
-		return splitHost(cmp.Or(address, line.Endpoint.Domain()), ncs.GatewayPort)
+		return ParseAddress(cmp.Or(address, line.Endpoint.Domain()))
 	})
-	line.Profile = cell(r, "profile", "packetcable, or leave it empty", orEmpty(s.NCS.profile, parseProfile))
-	line.Digits = cell(r, "digits", "in-band, events or signal", orEmpty(DigitsInBand, oneOf(DigitsInBand, DigitsAsEvents, DigitsSignalled)))
-	line.Redirect = cell(r, "redirect", "ca@agent2.example.net:2727", orEmpty("", notifiedEntity))
-	line.Zone = cell(r, "time_zone", "America/New_York", orEmpty(s.NCS.Zone, s.NCS.zone))
-	line.Location = cell(r, "location", "a street address, a number or a URI", orEmpty("", location))
 	s.readSubscription(r, &line)
-	account := Account{
-		User:           cmp.Or(r.get("sip_user"), string(line.Number)),
-		Password:       r.get("sip_password"),
-		MessageSummary: cell(r, "message_waiting", "yes or no", yesOrNo),
-	}
-	switch {
-	case account.Password != "":
-		line.Account = &account
-	case r.get("sip_user") != "" || account.MessageSummary:
+	user := cell(r, "sip_user", "5550100", sheet.Code)
+	summary := cell(r, "message_waiting", "yes or no", yesOrNo)
+	switch password := strings.TrimSpace(r.raw("sip_password")); {
+	case password != "":
+		line.Account = &Account{User: cmp.Or(user, string(line.Number)), MessageSummary: summary}
+		line.Account.Password = cell(r, "sip_password", "env:NAME, file:path, or text: and then the password", func(string) (string, error) {
+			return s.root.secretCell(password)
+		})
+	case user != "" || summary:
 		r.fault("sip_user and message_waiting are for a line that registers; fill in sip_password too")
 	}
 	return line
 }
 
-// orEmpty gives an empty cell a value.
-func orEmpty[T any](empty T, parse func(string) (T, error)) func(string) (T, error) {
-	return func(s string) (T, error) {
-		if s == "" {
-			return empty, nil
-		}
-		return parse(s)
+// ParseAddress reads where an MTA is: an IP address or a host name, with or without a port.
+func ParseAddress(s string) (Address, error) { return splitHost(s, ncs.GatewayPort) }
+
+func oneEndpoint(name string) (ncs.Endpoint, error) {
+	e, err := ncs.ParseEndpoint(strings.TrimPrefix(name, "'"))
+	if e.IsWildcard() {
+		return ncs.Endpoint{}, fmt.Errorf("%q names more than one line", name)
 	}
+	return e, err
 }
 
-func yesOrNo(s string) (bool, error) {
-	switch strings.ToLower(s) {
-	case "yes", "y", "true", "1", "on":
-		return true, nil
-	case "no", "n", "false", "0", "off", "":
-		return false, nil
+func shortText(s string) (string, error) {
+	if len(s) > MaxText {
+		return "", fmt.Errorf("it is longer than %d bytes", MaxText)
 	}
-	return false, fmt.Errorf("%q is neither yes nor no", s)
+	return s, nil
 }

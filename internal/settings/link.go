@@ -70,8 +70,8 @@ var (
 func (s *Settings) readLink(t *table, name string) {
 	l := Link{
 		Name: name, section: t,
-		TCP:     optional(t, "transport", `"sctp"`, "", oneOf("sctp", "tcp")) == "tcp",
-		Raw:     optional(t, "protocol", `"m3ua"`, "", oneOf("m3ua", "bicc")) == "bicc",
+		TCP:     optional(t, "transport", `"sctp"`, "sctp", oneOf("sctp", "tcp")) == "tcp",
+		Raw:     optional(t, "protocol", `"m3ua"`, "m3ua", oneOf("m3ua", "bicc")) == "bicc",
 		Connect: list(t, "connect", `"192.0.2.3:2905"`, hostAndPort),
 		Local:   list(t, "local", `"192.0.2.1:2905"`, localAddress),
 		Listen:  list(t, "listen", `"192.0.2.1:2905"`, listenAddress),

@@ -2,6 +2,7 @@ package settings
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -11,30 +12,49 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/settings/textfile"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
+
+const maxSettingsFile = 1 << 20
 
 // Load reads a settings file and the lines that it names.
 func Load(path string) (*Settings, error) { return loadSections(path) }
 
 // loadSections reads only the sections that are named, or with no names all of them.
 func loadSections(path string, only ...string) (*Settings, error) {
-	content, err := readText(path)
+	file, err := textfile.Read(path, maxSettingsFile)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w; name a settings file, or write one with tandem init", err)
 	}
-	root, err := parseDocument(path, content)
+	if file.Guessed != 0 { // a guess could change a password or a path
+		return nil, Faults{{path, file.Guessed, "this line is not UTF-8; save the file with the encoding UTF-8"}}
+	}
+	root, err := parseDocument(path, file.Content)
 	if err != nil {
 		return nil, err
 	}
 	maps.DeleteFunc(root.values, func(key string, _ any) bool { return only != nil && !slices.Contains(only, key) })
 	s := &Settings{root: root, digitMap: anyNumber}
+	syntax := len(root.doc.faults)
+	linesFile := s.read(root)
+	faults := slices.Concat(root.doc.faults[:syntax], slices.DeleteFunc(root.doc.faults[syntax:], func(f Fault) bool { return root.doc.broken[f.Line] }))
+	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
+	if linesFile != "" {
+		faults = append(faults, s.readLinesFile(linesFile)...)
+	}
+	if len(faults) > 0 {
+		return nil, faults
+	}
+	s.warnOfEmergencies()
+	s.warnOfPorts()
+	return s, nil
+}
+
+// read asks for every section.
+func (s *Settings) read(root *table) (linesFile string) {
 	s.State = optional(root, "state", `"state"`, "", root.file)
-	var linesFile string
 	for _, section := range []struct {
 		name string
 		read func(*table)
@@ -74,25 +94,7 @@ func loadSections(path string, only ...string) (*Settings, error) {
 		t.finish()
 	}
 	root.finish()
-	faults := root.doc.faults
-	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
-	if linesFile != "" {
-		faults = append(faults, s.readLines(linesFile)...)
-	}
-	if len(faults) > 0 {
-		return nil, faults
-	}
-	return s, nil
-}
-
-// readText takes the byte-order marks that Windows programs write.
-func readText(path string) ([]byte, error) {
-	raw, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	content, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
-	return content, err
+	return linesFile
 }
 
 // file reads a path, which starts at the settings file's folder.
@@ -149,6 +151,9 @@ func (s *Settings) readSIP(t *table) {
 
 // proxy takes a host, or a SIP URI with a transport.
 func proxy(s string) (string, error) {
+	if strings.Contains(s, "@") { // not quoted, as it may hold a password
+		return "", errors.New("credentials go under user and password")
+	}
 	host, params, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(s, "sip:"), "sips:"), ";")
 	_, err := hostAndOptionalPort(host)
 	if err == nil && params != "" {
@@ -176,6 +181,10 @@ func (s *Settings) readDialPlan(t *table) {
 		}
 		return strings.Trim(m, "()"), err
 	})
+	if s.DialPlan.Country == "1" {
+		t.understand("national_prefix", s.DialPlan.NationalPrefix)
+		t.understand("international_prefix", s.DialPlan.InternationalPrefix)
+	}
 	if !t.has("country") && slices.ContainsFunc([]string{"area", "national_prefix", "international_prefix", "local_length"}, t.has) {
 		t.fault("country", `country is missing; add, for example, country = "1"`)
 	}

@@ -53,10 +53,11 @@ func (s *Settings) readMedia(t *table) {
 	ports := optional(t, "ports", `"20000-29999"`, [2]uint64{20000, 29999}, func(s string) ([2]uint64, error) {
 		ports, err := span(1024, math.MaxUint16)(s)
 		if err == nil && ports[1] < ports[0]+ports[0]%2+3 {
-			err = errors.New("one call needs four ports, starting at an even one")
+			err = errors.New("the range is too small: one call needs four ports, starting at an even one")
 		}
 		return ports, err
 	})
+	t.understand("ports", fmt.Sprintf("%d-%d", ports[0], ports[1]))
 	const expedited = 46
 	s.Media = Media{
 		Engine: media.Config{
@@ -72,18 +73,18 @@ func (s *Settings) readMedia(t *table) {
 		},
 		Codecs:       readCodecs(t, []media.Codec{media.PCMU, media.PCMA}),
 		Timeout:      optional(t, "timeout", `"2m"`, 2*time.Minute, atLeast(0)),
-		RequireSRTP:  optional(t, "srtp", `"require"`, "", oneOf("accept", "require")) == "require",
+		RequireSRTP:  optional(t, "srtp", `"require"`, "accept", oneOf("accept", "require")) == "require",
 		Latch:        optional(t, "latch", "true", false, flag),
 		SignalDigits: readDigits(t),
 	}
 	if s.Media.Interfaces = s.readInterfaces(t, "address", "advertise"); !t.has("address") {
 		t.fault("address", `address is missing; add, for example, address = "192.0.2.1"`)
 	}
-	optional(t, "offload", `"off"`, "", oneOf("auto", "off"))
+	optional(t, "offload", `"off"`, "auto", oneOf("auto", "off"))
 }
 
 func readDigits(t *table) (signal bool) {
-	return optional(t, "digits", `"signal"`, "", oneOf("in-band", "signal")) == "signal"
+	return optional(t, "digits", `"signal"`, "in-band", oneOf("in-band", "signal")) == "signal"
 }
 
 // readInterfaces returns those of [media] if the section names none of its own.
@@ -125,6 +126,7 @@ func readCodecs(t *table, fallback []media.Codec) (codecs []media.Codec) {
 		}
 	}
 	if !t.has("codecs") {
+		t.understand("codecs", fallback)
 		return fallback
 	}
 	if !slices.ContainsFunc(codecs, media.Codec.IsVoice) && len(t.doc.faults) == faults {

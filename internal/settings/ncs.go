@@ -1,7 +1,6 @@
 package settings
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -106,7 +105,7 @@ func (s *Settings) readNCS(t *table) (linesFile string) {
 		Interfaces: s.readInterfaces(t, "media", "media_advertise"),
 		DigitMap:   s.digitMap,
 		KeepAlive:  optional(t, "keep_alive", `"2m"`, 2*time.Minute, atLeast(0)),
-		Loop:       optional(t, "quarantine", `"loop"`, "", oneOf("step", "loop")) == "loop",
+		Loop:       optional(t, "quarantine", `"loop"`, "step", oneOf("step", "loop")) == "loop",
 		Tariffs:    map[dialplan.Key]*Tariff{},
 		profile:    optional(t, "profile", `"european"`, "", parseProfile),
 		zones:      map[string]*time.Location{},
@@ -141,12 +140,4 @@ func (n *NCS) zone(name string) (zone *time.Location, err error) {
 		}
 	}
 	return n.zones[name], err
-}
-
-func location(s string) (string, error) {
-	const longest = 256
-	if len(s) > longest {
-		return "", errors.New("it is longer than 256 bytes")
-	}
-	return text(strings.Join(strings.Fields(s), " ")) // an address may have been typed on several lines
 }

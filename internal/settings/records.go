@@ -36,6 +36,6 @@ func (l Log) Handler(w io.Writer) slog.Handler {
 }
 
 func (s *Settings) readLog(t *table) {
-	s.Log.JSON = optional(t, "format", `"json"`, "", oneOf("text", "json")) == "json"
+	s.Log.JSON = optional(t, "format", `"json"`, "text", oneOf("text", "json")) == "json"
 	_ = s.Log.Level.UnmarshalText([]byte(optional(t, "level", `"debug"`, "info", oneOf("debug", "info", "warn", "error"))))
 }

@@ -3,12 +3,14 @@ package settings
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/settings/sheet"
 )
 
 // A Subscription is the services of one line.
@@ -140,21 +142,31 @@ func keys(s string) (string, error) {
 func (s *Settings) readSubscription(r *row, line *Line) {
 	on := func(column string) bool { return cell(r, column, "yes or no", yesOrNo) }
 	number := func(column string) dialplan.Number {
-		return cell(r, column, "5550100, or leave it empty", orEmpty("", s.DialPlan.Normalise))
+		return cell(r, column, "5550100, or leave it empty", orEmpty("", s.number))
 	}
 	line.Subscription = Subscription{
 		HideNumber: on("hide_number"), CallWaiting: on("call_waiting"), ThreeWay: on("three_way"), Transfer: on("transfer"),
 		Forwarding: on("forwarding"), DoNotDisturb: on("do_not_disturb"), ReturnCall: on("return_call"),
 		RejectAnonymous: on("reject_anonymous"), BlockCaller: on("block_caller"), Metering: on("metering"),
-		PickupGroup: strings.ToLower(r.get("pickup_group")), HotLine: number("hot_line"),
-		Barred:   cell(r, "barred", "011 1900 +882", prefixes),
+		PickupGroup: strings.ToLower(cell(r, "pickup_group", "sales", sheet.Code)), HotLine: number("hot_line"),
+		Barred:   cell(r, "barred", "011 1900 +882", r.prefixes),
 		Forwards: Forwards{number("forward_always"), number("forward_busy"), number("forward_no_answer"), number("forward_unreachable")},
 	}
 }
 
-func prefixes(list string) (all []dialplan.Number, err error) {
+// ambiguous is a list of prefixes that could as well be one, with thousands or a decimal comma.
+var ambiguous = regexp.MustCompile(`^[1-9]\d?([, ]\d{3})+$|^[1-9]\d*,00?$`)
+
+func (r *row) prefixes(list string) (all []dialplan.Number, err error) {
+	if ambiguous.MatchString(list) {
+		r.warn(fmt.Sprintf("barred: %q is read as several prefixes; write one with no separator, or several with | between them", list))
+	} else if sheet.IsRounded(list) { // which may have a decimal comma
+		if list, err = sheet.Code(list); err != nil {
+			return nil, err
+		}
+	}
 	for text := range strings.FieldsFuncSeq(list, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|", r) }) {
-		prefix, err := dialplan.Parse(text)
+		prefix, err := after(sheet.Number, dialplan.Parse)(text)
 		if err != nil {
 			return nil, err
 		}

@@ -30,6 +30,9 @@ type Settings struct {
 	Log        Log
 	BIWF       *BIWF
 
+	// Warnings are about what is allowed but may not be meant, such as a line with no emergency route.
+	Warnings []Fault
+
 	root     *table
 	digitMap string
 }
@@ -64,6 +67,8 @@ type Fault struct {
 	Text string // what is wrong, and what to write instead
 }
 
+func (f Fault) String() string { return fmt.Sprintf("%s:%d: %s", f.File, f.Line, f.Text) }
+
 // Faults is the error that [Load] returns for files that it could open.
 type Faults []Fault
 
@@ -73,10 +78,10 @@ const maxShown = 50
 func (fs Faults) Error() string {
 	var lines []string
 	for _, f := range fs[:min(len(fs), maxShown)] {
-		lines = append(lines, fmt.Sprintf("%s:%d: %s", f.File, f.Line, f.Text))
+		lines = append(lines, f.String())
 	}
 	if len(fs) > maxShown {
-		lines = append(lines, fmt.Sprintf("and %d more", len(fs)-maxShown))
+		lines = append(lines, fmt.Sprintf("and %d more, which tandem check lists", len(fs)-maxShown))
 	}
 	return strings.Join(lines, "\n")
 }

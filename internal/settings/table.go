@@ -6,17 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
-
-	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
 )
-
-// A document is a TOML file being checked.
-type document struct {
-	path   string
-	lines  map[string]int // by key path, such as trunk.0.opc
-	faults Faults
-}
 
 // A table is one section. Asking it for a key makes that key a known one.
 type table struct {
@@ -24,50 +14,8 @@ type table struct {
 	path   string
 	values map[string]any
 	known  []string
-}
-
-func parseDocument(path string, text []byte) (*table, error) {
-	root := &table{doc: &document{path: path, lines: map[string]int{}}}
-	err := toml.Unmarshal(text, &root.values)
-	if err != nil {
-		line := 1
-		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ = syntax.Position()
-		}
-		reason := strings.TrimPrefix(err.Error(), "toml: ")
-		return nil, Faults{{path, line, reason + `; write each setting once, as key = "text", key = 1 or key = ["a", "b"]`}}
-	}
-	root.doc.index(text)
-	return root, nil
-}
-
-// index finds the line of every section and key.
-func (d *document) index(text []byte) {
-	var p unstable.Parser
-	p.Reset(text)
-	section, repeats := "", map[string]int{}
-	for p.NextExpression() {
-		e := p.Expression()
-		path, line := "", 0
-		if e.Kind == unstable.KeyValue {
-			path = section
-		}
-		for key := e.Key(); key.Next(); {
-			path, line = join(path, string(key.Node().Data)), p.Shape(key.Node().Raw).Start.Line
-			if d.lines[path] == 0 {
-				d.lines[path] = line
-			}
-		}
-		switch e.Kind {
-		case unstable.ArrayTable:
-			section = join(path, fmt.Sprint(repeats[path]))
-			repeats[path]++
-			d.lines[section] = line
-		case unstable.Table:
-			section = path
-		default:
-		}
-	}
+	// understood has what each key came to, defaults included.
+	understood map[string]any
 }
 
 func join(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
@@ -89,7 +37,7 @@ func (t *table) fault(key, text string) {
 func (t *table) has(key string) bool { return t.values[key] != nil }
 
 func (t *table) take(key string) (any, bool) {
-	t.known = append(t.known, key)
+	t.known, t.doc.asked[join(t.path, key)] = append(t.known, key), aValue
 	value, ok := t.values[key]
 	return value, ok
 }
@@ -97,6 +45,7 @@ func (t *table) take(key string) (any, bool) {
 // section returns nil if the section was left out.
 func (t *table) section(key string) *table {
 	value, present := t.take(key)
+	t.doc.asked[join(t.path, key)] = aSection
 	values, ok := value.(map[string]any)
 	if !ok {
 		if present {
@@ -104,14 +53,20 @@ func (t *table) section(key string) *table {
 		}
 		return nil
 	}
-	return &table{doc: t.doc, path: join(t.path, key), values: values}
+	return t.child(key, values)
+}
+
+func (t *table) child(key string, values map[string]any) *table {
+	section := &table{doc: t.doc, path: join(t.path, key), values: values, understood: map[string]any{}}
+	t.understand(key, section.understood)
+	return section
 }
 
 // withDefaults reads a section that applies even if it was left out.
 func (t *table) withDefaults(key string, read func(*table)) {
 	section := t.section(key)
 	if section == nil {
-		section = &table{doc: t.doc}
+		section = t.child(key, nil)
 	}
 	read(section)
 	section.finish()
@@ -119,12 +74,16 @@ func (t *table) withDefaults(key string, read func(*table)) {
 
 func (t *table) sections(key string) (tables []*table) {
 	value, present := t.take(key)
+	t.doc.asked[key] = manySections
 	list, ok := value.([]any)
+	understood := []map[string]any{}
 	for i, entry := range list {
 		values, isTable := entry.(map[string]any)
 		ok = ok && isTable
-		tables = append(tables, &table{doc: t.doc, path: join(key, fmt.Sprint(i)), values: values})
+		understood = append(understood, map[string]any{})
+		tables = append(tables, &table{doc: t.doc, path: join(key, fmt.Sprint(i)), values: values, understood: understood[i]})
 	}
+	t.understand(key, understood)
 	if present && !ok {
 		t.fault(key, fmt.Sprintf("%s can repeat; write [[%s]], with two brackets", key, key))
 		return nil
@@ -167,8 +126,24 @@ func distance(a, b string) int {
 // A scalar is a kind of TOML value that settings use.
 type scalar interface{ string | int64 | bool }
 
+func kindOf(value any) string {
+	switch value.(type) {
+	case string:
+		return "text in quotes"
+	case int64:
+		return "a number with no quotes"
+	case bool:
+		return "true or false"
+	case []any:
+		return "a list"
+	case map[string]any:
+		return "a section"
+	}
+	return "a fraction or a date"
+}
+
 func convert[S scalar, T any](t *table, key, example string, value any, parse func(S) (T, error)) (result T, ok bool) {
-	err := errors.New("the value is of the wrong kind")
+	err := errors.New("the value is of the wrong kind, " + kindOf(value))
 	if s, rightKind := value.(S); rightKind {
 		result, err = parse(s)
 	}
@@ -182,8 +157,11 @@ func convert[S scalar, T any](t *table, key, example string, value any, parse fu
 func optional[S scalar, T any](t *table, key, example string, fallback T, parse func(S) (T, error)) T {
 	if value, present := t.take(key); present {
 		if result, ok := convert(t, key, example, value, parse); ok {
+			t.understand(key, asUnderstood(value, result))
 			return result
 		}
+	} else if usual := shown(fallback); usual != nil {
+		t.understand(key, usual)
 	}
 	return fallback
 }
@@ -207,10 +185,12 @@ func list[T any](t *table, key, example string, parse func(string) (T, error)) (
 		entries = []any{value}
 	}
 	results = []T{}
+	understood := []any{}
 	for _, entry := range entries {
 		if result, ok := convert(t, key, example, entry, parse); ok {
-			results = append(results, result)
+			results, understood = append(results, result), append(understood, asUnderstood(entry, result))
 		}
 	}
+	t.understand(key, understood)
 	return results
 }

@@ -69,7 +69,8 @@ func (s *Settings) readTrunk(t *table) {
 		}
 		return cics, err
 	})
-	setup := optional(t, "setup", `"fast-forward"`, "", oneOf("fast-forward", "delayed-forward", "delayed-backward", "fast-backward"))
+	hasCICs := len(t.doc.faults) == faults
+	setup := optional(t, "setup", `"fast-forward"`, "fast-forward", oneOf("fast-forward", "delayed-forward", "delayed-backward", "fast-backward"))
 	rewrite := func(strip, add string) Rewrite {
 		return Rewrite{int(optional(t, strip, "2", 0, between(0, dialplan.MaxDigits))), optional(t, add, `"1010"`, "", orEmpty("", digits))}
 	}
@@ -85,13 +86,13 @@ func (s *Settings) readTrunk(t *table) {
 		Setup:         Setup{Delayed: strings.HasPrefix(setup, "delayed"), Backward: strings.HasSuffix(setup, "backward")},
 		Negotiates:    optional(t, "negotiate", "false", true, flag),
 		AsksConnected: optional(t, "connected", "true", false, flag),
-		Q1912:         optional(t, "causes", `"q1912.5"`, "", oneOf("rfc3398", "q1912.5")) == "q1912.5",
+		Q1912:         optional(t, "causes", `"q1912.5"`, "rfc3398", oneOf("rfc3398", "q1912.5")) == "q1912.5",
 
 		Overlap:             optional(t, "overlap", "true", false, flag),
 		MinDigits:           int(optional(t, "min_digits", "7", 3, between(1, dialplan.MaxDigits))),
 		Outgoing:            rewrite("strip", "add"),
 		Incoming:            rewrite("strip_incoming", "add_incoming"),
-		AlwaysInternational: optional(t, "numbers", `"international"`, "", oneOf("national", "international")) == "international",
+		AlwaysInternational: optional(t, "numbers", `"international"`, "national", oneOf("national", "international")) == "international",
 
 		Reserved: int(optional(t, "reserved", "2", 0, between(0, int64(cics[1]-cics[0])+1))),
 		Grace:    optional(t, "grace", `"30s"`, 30*time.Second, atLeast(0)),
@@ -100,10 +101,11 @@ func (s *Settings) readTrunk(t *table) {
 			return [2]bicc.CIC{bicc.CIC(blocked[0]), bicc.CIC(blocked[1])}, err
 		}),
 	}
-	readable := len(t.doc.faults) == faults
-	if trunk.Transport = s.readTransport(t, trunk.Name); readable && trunk.OPC != trunk.DPC {
-		s.checkTrunk(t, trunk)
+	trunk.Transport = s.readTransport(t, trunk.Name)
+	if !hasCICs {
+		trunk.FirstCIC, trunk.LastCIC = 1, 0 // none, which overlap no others
 	}
+	s.checkTrunk(t, trunk)
 	controls := optional(t, "controls", `"even"`, "", oneOf("even", "odd"))
 	trunk.ControlsEven = controls == "even" || controls == "" && trunk.OPC > trunk.DPC
 	s.Trunks = append(s.Trunks, trunk)
@@ -111,10 +113,11 @@ func (s *Settings) readTrunk(t *table) {
 
 func (s *Settings) checkTrunk(t *table, trunk Trunk) {
 	for _, other := range s.Trunks {
-		if other.Name == trunk.Name {
+		if other.Name == trunk.Name && trunk.Name != "" {
 			t.fault("name", fmt.Sprintf("two trunks are named %q; give this one another name", trunk.Name))
 		}
-		if other.OPC == trunk.OPC && other.DPC == trunk.DPC && other.FirstCIC <= trunk.LastCIC && trunk.FirstCIC <= other.LastCIC {
+		sameExchange := trunk.OPC != trunk.DPC && other.OPC == trunk.OPC && other.DPC == trunk.DPC
+		if sameExchange && max(other.FirstCIC, trunk.FirstCIC) <= min(other.LastCIC, trunk.LastCIC) {
 			t.fault("cics", fmt.Sprintf("trunk %q has CICs %d-%d to the same exchange; write a range outside those", other.Name, other.FirstCIC, other.LastCIC))
 		}
 	}
