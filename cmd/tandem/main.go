@@ -29,6 +29,7 @@ func main() {
 		Args:  cobra.NoArgs,
 		RunE:  func(*cobra.Command, []string) error { return child.Run() },
 	})
+	root.AddCommand(checkCommand(), initCommand(), importCommand())
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
