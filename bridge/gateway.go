@@ -88,7 +88,7 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		store: state, records: store.NewLog[Call](state, "records"), network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
-	g.tap.OnChange(func(on bool) { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Tracing{Tracing: on}}) })
+	g.tap.Archive = trace.NewArchive(s.Trace.Memory)
 	var err error
 	g.loop.Do(func() { err = g.start(s) })
 	if err != nil {
@@ -102,6 +102,7 @@ func (g *Gateway) start(s *settings.Settings) error {
 	g.links = linkset.New(linkset.Config{Links: s.Links, Network: g.network, Loop: g.loop, Tap: &g.tap, Log: g.log})
 	anchors, badMedia := g.startMedia(s)
 	g.sw = call.NewSwitch(g.loop, g.log, s.DialPlan, anchors)
+	g.sw.Traces = g.tap.Archive
 	g.sw.Keep = func(r *call.Record) { g.records.Put(string(r.ID), callOf(r)) }
 	g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Announce: func(leg string) bool {
 		return g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Incoming{Incoming: leg}})

@@ -3,17 +3,14 @@ package bridge
 import (
 	"cmp"
 	"context"
-	"net/netip"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/settings"
-	"github.com/tandemgw/tandem/internal/trace"
 )
 
 var errNotStarted = status.Error(codes.Unavailable, "the gateway has not been started")
@@ -110,11 +107,7 @@ func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
 		case *contract.HostControl_Clear:
 			g.loop.Post(g.clear)
 		case *contract.HostControl_Trace:
-			local, _ := netip.ParseAddrPort(o.Trace.GetLocal())
-			remote, _ := netip.ParseAddrPort(o.Trace.GetRemote())
-			g.tap.Report(trace.Record{
-				Time: time.Unix(0, o.Trace.GetUnixNanos()), Protocol: trace.SIP, Sent: o.Trace.GetSent(), Local: local, Remote: remote, Data: o.Trace.GetData(),
-			})
+			g.keepSIP(o.Trace)
 		}
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/mgc"
-	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -95,6 +94,3 @@ func (g *Gateway) Status() Status {
 	})
 	return s
 }
-
-// Trace returns the signalling from now on, until stop is called or the reader falls behind.
-func (g *Gateway) Trace() (records <-chan trace.Record, stop func()) { return g.tap.Read() }

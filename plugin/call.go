@@ -29,6 +29,7 @@ const (
 type Call struct {
 	id     string
 	setup  Setup
+	traces *traceQueue
 	stream contract.Gateway_LegClient
 	cancel context.CancelFunc
 	events chan Event
@@ -67,7 +68,7 @@ func openCall(ctx context.Context, in *instance, first *contract.HostEvent) (*Ca
 	}
 	c := &Call{
 		id: reply.GetOpened().GetCallId(), setup: setupFromWire(reply.GetOpened().GetSetup()), stream: stream, cancel: cancel,
-		events: make(chan Event, eventBacklog), done: make(chan struct{}),
+		events: make(chan Event, eventBacklog), done: make(chan struct{}), traces: in.traces,
 		sendTurn: make(chan struct{}, 1), negotiateTurn: make(chan struct{}, 1), replies: make(chan *contract.Negotiated, 1),
 	}
 	c.q1912.Store(reply.GetOpened().GetQ1912())

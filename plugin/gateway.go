@@ -12,10 +12,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"path/filepath"
 	"sync"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/dialplan"
@@ -143,16 +141,6 @@ func (g *Gateway) Err() error {
 		return ErrClosed
 	}
 	return err
-}
-
-// TraceSIP adds one of the host's SIP messages to the gateway's trace, beside
-// its NCS and BICC. It never waits, and does nothing while nobody reads the trace.
-func (g *Gateway) TraceSIP(sent bool, local, remote netip.AddrPort, message []byte) {
-	if in, err := g.running(); err == nil && in.tracing.Load() {
-		in.trace(&contract.TraceRecord{
-			UnixNanos: time.Now().UnixNano(), Sent: sent, Local: local.String(), Remote: remote.String(), Data: append([]byte(nil), message...),
-		})
-	}
 }
 
 // Shutdown refuses new calls and waits for the others to end. If ctx ends

@@ -34,6 +34,8 @@ type Setup struct {
 	// then says where the caller is, if the line's settings do.
 	Emergency bool
 	Location  string
+	// SIPCallID, in [Gateway.Dial], does what [Call.TraceDialog] does, even if the call is refused.
+	SIPCallID string
 }
 
 // A Party is someone in a call.
@@ -116,6 +118,7 @@ func partyFromWire(p *contract.Party) Party { return Party{p.GetNumber(), p.GetN
 
 func (s Setup) toWire() *contract.Setup {
 	out := &contract.Setup{From: s.From.toWire(), To: text(s.To), Sdp: s.SDP, AlertInfo: text(s.AlertInfo), Hops: uint32(max(s.Hops, 0)), Gate: s.Gate}
+	out.SipCallId = []byte(s.SIPCallID)
 	if s.Peer.IsValid() {
 		out.Peer = s.Peer.String()
 	}

@@ -28,8 +28,6 @@ const (
 	lastBackOff  = 5 * time.Second
 	// stableAfter is how long a plugin must have run for the back-off to start over.
 	stableAfter = 30 * time.Second
-
-	traceBacklog = 1024
 )
 
 var errFrozen = errors.New("it stopped answering")
@@ -47,11 +45,10 @@ type instance struct {
 	reloads    uint64
 	renumbered chan struct{}
 
-	traces  chan *contract.TraceRecord
+	traces  *traceQueue
 	orders  chan *contract.HostControl
 	drained chan struct{}
 	missed  atomic.Int32
-	tracing atomic.Bool
 }
 
 func (g *Gateway) start(ctx context.Context) (*instance, error) {
@@ -63,7 +60,7 @@ func (g *Gateway) start(ctx context.Context) (*instance, error) {
 	}
 	in := &instance{
 		client: client, kill: kill, drained: make(chan struct{}), renumbered: make(chan struct{}),
-		traces: make(chan *contract.TraceRecord, traceBacklog), orders: make(chan *contract.HostControl, 2*missedPings),
+		traces: newTraceQueue(), orders: make(chan *contract.HostControl, 2*missedPings),
 	}
 	in.ctx, in.cancel = context.WithCancel(context.Background())
 	stopWatching := context.AfterFunc(ctx, in.cancel)
@@ -176,8 +173,6 @@ func (g *Gateway) receive(in *instance) error {
 			next = newNumbers()
 		case *contract.PluginControl_Drained:
 			drained()
-		case *contract.PluginControl_Tracing:
-			in.tracing.Store(m.Tracing)
 		case *contract.PluginControl_Incoming:
 			g.announce(announcement{in, m.Incoming})
 		}
@@ -205,8 +200,8 @@ func (in *instance) send(gateway context.Context) {
 		var m *contract.HostControl
 		select {
 		case m = <-in.orders:
-		case r := <-in.traces:
-			m = &contract.HostControl{Kind: &contract.HostControl_Trace{Trace: r}}
+		case <-in.traces.due.C:
+			m = &contract.HostControl{Kind: &contract.HostControl_Trace{Trace: in.traces.take()}}
 		case <-gateway.Done():
 			_ = in.control.CloseSend()
 			return
@@ -223,13 +218,6 @@ func (in *instance) send(gateway context.Context) {
 func (in *instance) order(m *contract.HostControl) {
 	select {
 	case in.orders <- m:
-	default:
-	}
-}
-
-func (in *instance) trace(r *contract.TraceRecord) {
-	select {
-	case in.traces <- r:
 	default:
 	}
 }

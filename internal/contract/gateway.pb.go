@@ -138,7 +138,7 @@ func (x *HostControl) GetDrain() *Empty {
 	return nil
 }
 
-func (x *HostControl) GetTrace() *TraceRecord {
+func (x *HostControl) GetTrace() *TraceBatch {
 	if x != nil {
 		if x, ok := x.Kind.(*HostControl_Trace); ok {
 			return x.Trace
@@ -175,7 +175,7 @@ type HostControl_Drain struct {
 }
 
 type HostControl_Trace struct {
-	Trace *TraceRecord `protobuf:"bytes,4,opt,name=trace,proto3,oneof"`
+	Trace *TraceBatch `protobuf:"bytes,4,opt,name=trace,proto3,oneof"`
 }
 
 type HostControl_Clear struct {
@@ -201,7 +201,6 @@ type PluginControl struct {
 	//	*PluginControl_Pong
 	//	*PluginControl_Incoming
 	//	*PluginControl_Drained
-	//	*PluginControl_Tracing
 	//	*PluginControl_Numbers
 	Kind          isPluginControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
@@ -281,15 +280,6 @@ func (x *PluginControl) GetDrained() *Empty {
 	return nil
 }
 
-func (x *PluginControl) GetTracing() bool {
-	if x != nil {
-		if x, ok := x.Kind.(*PluginControl_Tracing); ok {
-			return x.Tracing
-		}
-	}
-	return false
-}
-
 func (x *PluginControl) GetNumbers() *Numbers {
 	if x != nil {
 		if x, ok := x.Kind.(*PluginControl_Numbers); ok {
@@ -320,14 +310,9 @@ type PluginControl_Drained struct {
 	Drained *Empty `protobuf:"bytes,4,opt,name=drained,proto3,oneof"`
 }
 
-type PluginControl_Tracing struct {
-	// Whether anyone is reading trace records.
-	Tracing bool `protobuf:"varint,5,opt,name=tracing,proto3,oneof"`
-}
-
 type PluginControl_Numbers struct {
 	// Comes before started, as often as it takes. After a reload both come again.
-	Numbers *Numbers `protobuf:"bytes,6,opt,name=numbers,proto3,oneof"`
+	Numbers *Numbers `protobuf:"bytes,5,opt,name=numbers,proto3,oneof"`
 }
 
 func (*PluginControl_Started) isPluginControl_Kind() {}
@@ -337,8 +322,6 @@ func (*PluginControl_Pong) isPluginControl_Kind() {}
 func (*PluginControl_Incoming) isPluginControl_Kind() {}
 
 func (*PluginControl_Drained) isPluginControl_Kind() {}
-
-func (*PluginControl_Tracing) isPluginControl_Kind() {}
 
 func (*PluginControl_Numbers) isPluginControl_Kind() {}
 
@@ -491,21 +474,139 @@ func (x *DialPlan) GetLocalLength() uint32 {
 	return 0
 }
 
+// What the host has seen of SIP since its last batch.
+type TraceBatch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// These take effect before the records.
+	Dialogs []*TracedDialog `protobuf:"bytes,1,rep,name=dialogs,proto3" json:"dialogs,omitempty"`
+	Records []*TraceRecord  `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
+	// The host has had to drop something.
+	Lost          bool `protobuf:"varint,3,opt,name=lost,proto3" json:"lost,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraceBatch) Reset() {
+	*x = TraceBatch{}
+	mi := &file_plugin_gateway_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraceBatch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraceBatch) ProtoMessage() {}
+
+func (x *TraceBatch) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraceBatch.ProtoReflect.Descriptor instead.
+func (*TraceBatch) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *TraceBatch) GetDialogs() []*TracedDialog {
+	if x != nil {
+		return x.Dialogs
+	}
+	return nil
+}
+
+func (x *TraceBatch) GetRecords() []*TraceRecord {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+func (x *TraceBatch) GetLost() bool {
+	if x != nil {
+		return x.Lost
+	}
+	return false
+}
+
+// Says that the SIP messages with a Call-ID belong to a call.
+type TracedDialog struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in Opened.
+	CallId        string `protobuf:"bytes,1,opt,name=call_id,json=callId,proto3" json:"call_id,omitempty"`
+	SipCallId     []byte `protobuf:"bytes,2,opt,name=sip_call_id,json=sipCallId,proto3" json:"sip_call_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TracedDialog) Reset() {
+	*x = TracedDialog{}
+	mi := &file_plugin_gateway_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TracedDialog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TracedDialog) ProtoMessage() {}
+
+func (x *TracedDialog) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TracedDialog.ProtoReflect.Descriptor instead.
+func (*TracedDialog) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *TracedDialog) GetCallId() string {
+	if x != nil {
+		return x.CallId
+	}
+	return ""
+}
+
+func (x *TracedDialog) GetSipCallId() []byte {
+	if x != nil {
+		return x.SipCallId
+	}
+	return nil
+}
+
 // One SIP message as it was on the wire.
 type TraceRecord struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	UnixNanos     int64                  `protobuf:"varint,1,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
-	Sent          bool                   `protobuf:"varint,2,opt,name=sent,proto3" json:"sent,omitempty"`
-	Local         string                 `protobuf:"bytes,3,opt,name=local,proto3" json:"local,omitempty"`
-	Remote        string                 `protobuf:"bytes,4,opt,name=remote,proto3" json:"remote,omitempty"`
-	Data          []byte                 `protobuf:"bytes,5,opt,name=data,proto3" json:"data,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	UnixNanos int64                  `protobuf:"varint,1,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
+	Sent      bool                   `protobuf:"varint,2,opt,name=sent,proto3" json:"sent,omitempty"`
+	// An IP address of 4 or 16 octets, and then the port, low octet first.
+	Local         []byte `protobuf:"bytes,3,opt,name=local,proto3" json:"local,omitempty"`
+	Remote        []byte `protobuf:"bytes,4,opt,name=remote,proto3" json:"remote,omitempty"`
+	Data          []byte `protobuf:"bytes,5,opt,name=data,proto3" json:"data,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TraceRecord) Reset() {
 	*x = TraceRecord{}
-	mi := &file_plugin_gateway_proto_msgTypes[5]
+	mi := &file_plugin_gateway_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -517,7 +618,7 @@ func (x *TraceRecord) String() string {
 func (*TraceRecord) ProtoMessage() {}
 
 func (x *TraceRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[5]
+	mi := &file_plugin_gateway_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -530,7 +631,7 @@ func (x *TraceRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRecord.ProtoReflect.Descriptor instead.
 func (*TraceRecord) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{5}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *TraceRecord) GetUnixNanos() int64 {
@@ -547,18 +648,18 @@ func (x *TraceRecord) GetSent() bool {
 	return false
 }
 
-func (x *TraceRecord) GetLocal() string {
+func (x *TraceRecord) GetLocal() []byte {
 	if x != nil {
 		return x.Local
 	}
-	return ""
+	return nil
 }
 
-func (x *TraceRecord) GetRemote() string {
+func (x *TraceRecord) GetRemote() []byte {
 	if x != nil {
 		return x.Remote
 	}
-	return ""
+	return nil
 }
 
 func (x *TraceRecord) GetData() []byte {
@@ -590,7 +691,7 @@ type HostEvent struct {
 
 func (x *HostEvent) Reset() {
 	*x = HostEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -602,7 +703,7 @@ func (x *HostEvent) String() string {
 func (*HostEvent) ProtoMessage() {}
 
 func (x *HostEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -615,7 +716,7 @@ func (x *HostEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostEvent.ProtoReflect.Descriptor instead.
 func (*HostEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *HostEvent) GetKind() isHostEvent_Kind {
@@ -817,7 +918,7 @@ type PluginEvent struct {
 
 func (x *PluginEvent) Reset() {
 	*x = PluginEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +930,7 @@ func (x *PluginEvent) String() string {
 func (*PluginEvent) ProtoMessage() {}
 
 func (x *PluginEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +943,7 @@ func (x *PluginEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginEvent.ProtoReflect.Descriptor instead.
 func (*PluginEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PluginEvent) GetKind() isPluginEvent_Kind {
@@ -992,7 +1093,7 @@ type Opened struct {
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1004,7 +1105,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1017,7 +1118,7 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Opened) GetCallId() string {
@@ -1059,14 +1160,16 @@ type Setup struct {
 	Gate      uint32 `protobuf:"varint,9,opt,name=gate,proto3" json:"gate,omitempty"`
 	Emergency bool   `protobuf:"varint,10,opt,name=emergency,proto3" json:"emergency,omitempty"`
 	// Where the caller of an emergency call is.
-	Location      string `protobuf:"bytes,11,opt,name=location,proto3" json:"location,omitempty"`
+	Location string `protobuf:"bytes,11,opt,name=location,proto3" json:"location,omitempty"`
+	// From the host: the Call-ID of the SIP messages that belong to the call.
+	SipCallId     []byte `protobuf:"bytes,12,opt,name=sip_call_id,json=sipCallId,proto3" json:"sip_call_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1078,7 +1181,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1091,7 +1194,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Setup) GetFrom() *Party {
@@ -1171,6 +1274,13 @@ func (x *Setup) GetLocation() string {
 	return ""
 }
 
+func (x *Setup) GetSipCallId() []byte {
+	if x != nil {
+		return x.SipCallId
+	}
+	return nil
+}
+
 type Party struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A leading + marks an E.164 number.
@@ -1183,7 +1293,7 @@ type Party struct {
 
 func (x *Party) Reset() {
 	*x = Party{}
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1195,7 +1305,7 @@ func (x *Party) String() string {
 func (*Party) ProtoMessage() {}
 
 func (x *Party) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1208,7 +1318,7 @@ func (x *Party) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Party.ProtoReflect.Descriptor instead.
 func (*Party) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Party) GetNumber() string {
@@ -1243,7 +1353,7 @@ type Diversion struct {
 
 func (x *Diversion) Reset() {
 	*x = Diversion{}
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1255,7 +1365,7 @@ func (x *Diversion) String() string {
 func (*Diversion) ProtoMessage() {}
 
 func (x *Diversion) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1268,7 +1378,7 @@ func (x *Diversion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diversion.ProtoReflect.Descriptor instead.
 func (*Diversion) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Diversion) GetBy() *Party {
@@ -1296,7 +1406,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1308,7 +1418,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1321,7 +1431,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Progress) GetAlerting() bool {
@@ -1354,7 +1464,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1366,7 +1476,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1379,7 +1489,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Answer) GetSdp() []byte {
@@ -1401,7 +1511,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1413,7 +1523,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1426,7 +1536,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Release) GetCause() uint32 {
@@ -1454,7 +1564,7 @@ type Digit struct {
 
 func (x *Digit) Reset() {
 	*x = Digit{}
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1466,7 +1576,7 @@ func (x *Digit) String() string {
 func (*Digit) ProtoMessage() {}
 
 func (x *Digit) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1479,7 +1589,7 @@ func (x *Digit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digit.ProtoReflect.Descriptor instead.
 func (*Digit) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Digit) GetKey() uint32 {
@@ -1507,7 +1617,7 @@ type Negotiated struct {
 
 func (x *Negotiated) Reset() {
 	*x = Negotiated{}
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1519,7 +1629,7 @@ func (x *Negotiated) String() string {
 func (*Negotiated) ProtoMessage() {}
 
 func (x *Negotiated) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1532,7 +1642,7 @@ func (x *Negotiated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Negotiated.ProtoReflect.Descriptor instead.
 func (*Negotiated) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Negotiated) GetSdp() []byte {
@@ -1558,7 +1668,7 @@ type LinesRequest struct {
 
 func (x *LinesRequest) Reset() {
 	*x = LinesRequest{}
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1570,7 +1680,7 @@ func (x *LinesRequest) String() string {
 func (*LinesRequest) ProtoMessage() {}
 
 func (x *LinesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1583,7 +1693,7 @@ func (x *LinesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinesRequest.ProtoReflect.Descriptor instead.
 func (*LinesRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *LinesRequest) GetWatch() bool {
@@ -1602,7 +1712,7 @@ type LineBatch struct {
 
 func (x *LineBatch) Reset() {
 	*x = LineBatch{}
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1614,7 +1724,7 @@ func (x *LineBatch) String() string {
 func (*LineBatch) ProtoMessage() {}
 
 func (x *LineBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1627,7 +1737,7 @@ func (x *LineBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LineBatch.ProtoReflect.Descriptor instead.
 func (*LineBatch) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LineBatch) GetLines() []*Line {
@@ -1651,7 +1761,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1663,7 +1773,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1676,7 +1786,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Line) GetNumber() string {
@@ -1726,7 +1836,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1738,7 +1848,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1751,7 +1861,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Account) GetUser() string {
@@ -1785,7 +1895,7 @@ type MessageWaiting struct {
 
 func (x *MessageWaiting) Reset() {
 	*x = MessageWaiting{}
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1797,7 +1907,7 @@ func (x *MessageWaiting) String() string {
 func (*MessageWaiting) ProtoMessage() {}
 
 func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1810,7 +1920,7 @@ func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MessageWaiting.ProtoReflect.Descriptor instead.
 func (*MessageWaiting) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *MessageWaiting) GetNumber() string {
@@ -1839,7 +1949,7 @@ type Reloaded struct {
 
 func (x *Reloaded) Reset() {
 	*x = Reloaded{}
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1851,7 +1961,7 @@ func (x *Reloaded) String() string {
 func (*Reloaded) ProtoMessage() {}
 
 func (x *Reloaded) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1864,7 +1974,7 @@ func (x *Reloaded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reloaded.ProtoReflect.Descriptor instead.
 func (*Reloaded) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Reloaded) GetWaiting() []string {
@@ -1886,21 +1996,20 @@ var File_plugin_gateway_proto protoreflect.FileDescriptor
 const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x14plugin/gateway.proto\x12\ttandem.v1\"\a\n" +
-	"\x05Empty\"\xd9\x01\n" +
+	"\x05Empty\"\xd8\x01\n" +
 	"\vHostControl\x12\x16\n" +
 	"\x05start\x18\x01 \x01(\tH\x00R\x05start\x12&\n" +
 	"\x04ping\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04ping\x12(\n" +
-	"\x05drain\x18\x03 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05drain\x12.\n" +
-	"\x05trace\x18\x04 \x01(\v2\x16.tandem.v1.TraceRecordH\x00R\x05trace\x12(\n" +
+	"\x05drain\x18\x03 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05drain\x12-\n" +
+	"\x05trace\x18\x04 \x01(\v2\x15.tandem.v1.TraceBatchH\x00R\x05trace\x12(\n" +
 	"\x05clear\x18\x05 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05clearB\x06\n" +
-	"\x04kind\"\x85\x02\n" +
+	"\x04kind\"\xe9\x01\n" +
 	"\rPluginControl\x12,\n" +
 	"\astarted\x18\x01 \x01(\v2\x10.tandem.v1.EmptyH\x00R\astarted\x12&\n" +
 	"\x04pong\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04pong\x12\x1c\n" +
 	"\bincoming\x18\x03 \x01(\tH\x00R\bincoming\x12,\n" +
-	"\adrained\x18\x04 \x01(\v2\x10.tandem.v1.EmptyH\x00R\adrained\x12\x1a\n" +
-	"\atracing\x18\x05 \x01(\bH\x00R\atracing\x12.\n" +
-	"\anumbers\x18\x06 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbersB\x06\n" +
+	"\adrained\x18\x04 \x01(\v2\x10.tandem.v1.EmptyH\x00R\adrained\x12.\n" +
+	"\anumbers\x18\x05 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbersB\x06\n" +
 	"\x04kind\"\x82\x01\n" +
 	"\aNumbers\x12'\n" +
 	"\x04plan\x18\x01 \x01(\v2\x13.tandem.v1.DialPlanR\x04plan\x12\x14\n" +
@@ -1912,13 +2021,21 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04area\x18\x02 \x01(\tR\x04area\x12'\n" +
 	"\x0fnational_prefix\x18\x03 \x01(\tR\x0enationalPrefix\x121\n" +
 	"\x14international_prefix\x18\x04 \x01(\tR\x13internationalPrefix\x12!\n" +
-	"\flocal_length\x18\x05 \x01(\rR\vlocalLength\"\x82\x01\n" +
+	"\flocal_length\x18\x05 \x01(\rR\vlocalLength\"\x85\x01\n" +
+	"\n" +
+	"TraceBatch\x121\n" +
+	"\adialogs\x18\x01 \x03(\v2\x17.tandem.v1.TracedDialogR\adialogs\x120\n" +
+	"\arecords\x18\x02 \x03(\v2\x16.tandem.v1.TraceRecordR\arecords\x12\x12\n" +
+	"\x04lost\x18\x03 \x01(\bR\x04lost\"G\n" +
+	"\fTracedDialog\x12\x17\n" +
+	"\acall_id\x18\x01 \x01(\tR\x06callId\x12\x1e\n" +
+	"\vsip_call_id\x18\x02 \x01(\fR\tsipCallId\"\x82\x01\n" +
 	"\vTraceRecord\x12\x1d\n" +
 	"\n" +
 	"unix_nanos\x18\x01 \x01(\x03R\tunixNanos\x12\x12\n" +
 	"\x04sent\x18\x02 \x01(\bR\x04sent\x12\x14\n" +
-	"\x05local\x18\x03 \x01(\tR\x05local\x12\x16\n" +
-	"\x06remote\x18\x04 \x01(\tR\x06remote\x12\x12\n" +
+	"\x05local\x18\x03 \x01(\fR\x05local\x12\x16\n" +
+	"\x06remote\x18\x04 \x01(\fR\x06remote\x12\x12\n" +
 	"\x04data\x18\x05 \x01(\fR\x04data\"\xb4\x03\n" +
 	"\tHostEvent\x12&\n" +
 	"\x04dial\x18\x01 \x01(\v2\x10.tandem.v1.SetupH\x00R\x04dial\x12\x18\n" +
@@ -1950,7 +2067,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x06Opened\x12\x17\n" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
 	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\x12\x14\n" +
-	"\x05q1912\x18\x03 \x01(\bR\x05q1912\"\xc8\x02\n" +
+	"\x05q1912\x18\x03 \x01(\bR\x05q1912\"\xe8\x02\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -1966,7 +2083,8 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04gate\x18\t \x01(\rR\x04gate\x12\x1c\n" +
 	"\temergency\x18\n" +
 	" \x01(\bR\temergency\x12\x1a\n" +
-	"\blocation\x18\v \x01(\tR\blocation\"M\n" +
+	"\blocation\x18\v \x01(\tR\blocation\x12\x1e\n" +
+	"\vsip_call_id\x18\f \x01(\fR\tsipCallId\"M\n" +
 	"\x05Party\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
@@ -2030,77 +2148,81 @@ func file_plugin_gateway_proto_rawDescGZIP() []byte {
 	return file_plugin_gateway_proto_rawDescData
 }
 
-var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_plugin_gateway_proto_goTypes = []any{
 	(*Empty)(nil),          // 0: tandem.v1.Empty
 	(*HostControl)(nil),    // 1: tandem.v1.HostControl
 	(*PluginControl)(nil),  // 2: tandem.v1.PluginControl
 	(*Numbers)(nil),        // 3: tandem.v1.Numbers
 	(*DialPlan)(nil),       // 4: tandem.v1.DialPlan
-	(*TraceRecord)(nil),    // 5: tandem.v1.TraceRecord
-	(*HostEvent)(nil),      // 6: tandem.v1.HostEvent
-	(*PluginEvent)(nil),    // 7: tandem.v1.PluginEvent
-	(*Opened)(nil),         // 8: tandem.v1.Opened
-	(*Setup)(nil),          // 9: tandem.v1.Setup
-	(*Party)(nil),          // 10: tandem.v1.Party
-	(*Diversion)(nil),      // 11: tandem.v1.Diversion
-	(*Progress)(nil),       // 12: tandem.v1.Progress
-	(*Answer)(nil),         // 13: tandem.v1.Answer
-	(*Release)(nil),        // 14: tandem.v1.Release
-	(*Digit)(nil),          // 15: tandem.v1.Digit
-	(*Negotiated)(nil),     // 16: tandem.v1.Negotiated
-	(*LinesRequest)(nil),   // 17: tandem.v1.LinesRequest
-	(*LineBatch)(nil),      // 18: tandem.v1.LineBatch
-	(*Line)(nil),           // 19: tandem.v1.Line
-	(*Account)(nil),        // 20: tandem.v1.Account
-	(*MessageWaiting)(nil), // 21: tandem.v1.MessageWaiting
-	(*Reloaded)(nil),       // 22: tandem.v1.Reloaded
+	(*TraceBatch)(nil),     // 5: tandem.v1.TraceBatch
+	(*TracedDialog)(nil),   // 6: tandem.v1.TracedDialog
+	(*TraceRecord)(nil),    // 7: tandem.v1.TraceRecord
+	(*HostEvent)(nil),      // 8: tandem.v1.HostEvent
+	(*PluginEvent)(nil),    // 9: tandem.v1.PluginEvent
+	(*Opened)(nil),         // 10: tandem.v1.Opened
+	(*Setup)(nil),          // 11: tandem.v1.Setup
+	(*Party)(nil),          // 12: tandem.v1.Party
+	(*Diversion)(nil),      // 13: tandem.v1.Diversion
+	(*Progress)(nil),       // 14: tandem.v1.Progress
+	(*Answer)(nil),         // 15: tandem.v1.Answer
+	(*Release)(nil),        // 16: tandem.v1.Release
+	(*Digit)(nil),          // 17: tandem.v1.Digit
+	(*Negotiated)(nil),     // 18: tandem.v1.Negotiated
+	(*LinesRequest)(nil),   // 19: tandem.v1.LinesRequest
+	(*LineBatch)(nil),      // 20: tandem.v1.LineBatch
+	(*Line)(nil),           // 21: tandem.v1.Line
+	(*Account)(nil),        // 22: tandem.v1.Account
+	(*MessageWaiting)(nil), // 23: tandem.v1.MessageWaiting
+	(*Reloaded)(nil),       // 24: tandem.v1.Reloaded
 }
 var file_plugin_gateway_proto_depIdxs = []int32{
 	0,  // 0: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
 	0,  // 1: tandem.v1.HostControl.drain:type_name -> tandem.v1.Empty
-	5,  // 2: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceRecord
+	5,  // 2: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceBatch
 	0,  // 3: tandem.v1.HostControl.clear:type_name -> tandem.v1.Empty
 	0,  // 4: tandem.v1.PluginControl.started:type_name -> tandem.v1.Empty
 	0,  // 5: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
 	0,  // 6: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
 	3,  // 7: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
 	4,  // 8: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
-	9,  // 9: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
-	12, // 10: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
-	13, // 11: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
-	14, // 12: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
-	15, // 13: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
-	0,  // 14: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
-	8,  // 15: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
-	12, // 16: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
-	13, // 17: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
-	14, // 18: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
-	15, // 19: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
-	16, // 20: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
-	0,  // 21: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
-	9,  // 22: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
-	10, // 23: tandem.v1.Setup.from:type_name -> tandem.v1.Party
-	11, // 24: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
-	20, // 25: tandem.v1.Setup.account:type_name -> tandem.v1.Account
-	10, // 26: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
-	19, // 27: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
-	20, // 28: tandem.v1.Line.account:type_name -> tandem.v1.Account
-	1,  // 29: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
-	6,  // 30: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
-	17, // 31: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
-	21, // 32: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
-	0,  // 33: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
-	2,  // 34: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
-	7,  // 35: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
-	18, // 36: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
-	0,  // 37: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
-	22, // 38: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
-	34, // [34:39] is the sub-list for method output_type
-	29, // [29:34] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	6,  // 9: tandem.v1.TraceBatch.dialogs:type_name -> tandem.v1.TracedDialog
+	7,  // 10: tandem.v1.TraceBatch.records:type_name -> tandem.v1.TraceRecord
+	11, // 11: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
+	14, // 12: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
+	15, // 13: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
+	16, // 14: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
+	17, // 15: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
+	0,  // 16: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
+	10, // 17: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
+	14, // 18: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
+	15, // 19: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
+	16, // 20: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
+	17, // 21: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
+	18, // 22: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
+	0,  // 23: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
+	11, // 24: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
+	12, // 25: tandem.v1.Setup.from:type_name -> tandem.v1.Party
+	13, // 26: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
+	22, // 27: tandem.v1.Setup.account:type_name -> tandem.v1.Account
+	12, // 28: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
+	21, // 29: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
+	22, // 30: tandem.v1.Line.account:type_name -> tandem.v1.Account
+	1,  // 31: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
+	8,  // 32: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
+	19, // 33: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
+	23, // 34: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
+	0,  // 35: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
+	2,  // 36: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
+	9,  // 37: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
+	20, // 38: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
+	0,  // 39: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
+	24, // 40: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
+	36, // [36:41] is the sub-list for method output_type
+	31, // [31:36] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_plugin_gateway_proto_init() }
@@ -2120,10 +2242,9 @@ func file_plugin_gateway_proto_init() {
 		(*PluginControl_Pong)(nil),
 		(*PluginControl_Incoming)(nil),
 		(*PluginControl_Drained)(nil),
-		(*PluginControl_Tracing)(nil),
 		(*PluginControl_Numbers)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[6].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[8].OneofWrappers = []any{
 		(*HostEvent_Dial)(nil),
 		(*HostEvent_Attach)(nil),
 		(*HostEvent_Progress)(nil),
@@ -2136,7 +2257,7 @@ func file_plugin_gateway_proto_init() {
 		(*HostEvent_Peer)(nil),
 		(*HostEvent_Gate)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[7].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[9].OneofWrappers = []any{
 		(*PluginEvent_Opened)(nil),
 		(*PluginEvent_Progress)(nil),
 		(*PluginEvent_Answer)(nil),
@@ -2152,7 +2273,7 @@ func file_plugin_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_gateway_proto_rawDesc), len(file_plugin_gateway_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   23,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -16,7 +16,7 @@ import (
 )
 
 // traceDelay is ample for the last message of a call to reach us through the admin API.
-const traceDelay = 50 * time.Millisecond
+const traceDelay = 100 * time.Millisecond
 
 // Run returns an error unless every call was heard both ways and left nothing behind.
 func Run(ctx context.Context, binary string, out io.Writer) error {

@@ -79,6 +79,8 @@ type Config struct {
 	// Lost, if not nil, is told when the connection or the last M3UA link to a peer
 	// has gone. Requests to it go on until their time is up, in case it comes back.
 	Lost func(Addr)
+	// Concerns, if not nil, returns the trace in which a request from a peer belongs, or nil.
+	Concerns func(*Request) *trace.Leg
 }
 
 // A Link is one end of H.248, towards all its peers. But for Close, its methods run on the loop.
@@ -88,6 +90,7 @@ type Link struct {
 	streams *streams // nil but on TCP and SCTP
 	refused uint64
 	warned  map[string]time.Time
+	traces  traces
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -100,7 +103,7 @@ func Open(cfg Config) (*Link, error) {
 	l := &Link{cfg: cfg, warned: map[string]time.Time{}}
 	l.ctx, l.stop = context.WithCancel(context.Background())
 	layer := transaction.Config[Addr]{
-		MID: cfg.MID, Timers: cfg.Timers, Reliable: cfg.Transport != settings.OverUDP, After: cfg.Loop.After, Handle: cfg.Handle,
+		MID: cfg.MID, Timers: cfg.Timers, Reliable: cfg.Transport != settings.OverUDP, After: cfg.Loop.After, Handle: l.handle,
 		// Some peers answer from another port.
 		SamePeer: func(asked, from Addr) bool {
 			return asked.IP.Addr() == from.IP.Addr() && asked.PointCode == from.PointCode
@@ -124,6 +127,7 @@ func Open(cfg Config) (*Link, error) {
 		l.stop()
 		return nil, err
 	}
+	layer.Send = l.keeping(layer.Send)
 	l.layer = transaction.New(layer)
 	return l, nil
 }
@@ -139,6 +143,7 @@ func (l *Link) Send(peer *Peer, actions []h248.Action, done func(*Reply, error))
 	if l.streams != nil && l.cfg.Gateway {
 		l.streams.connect(peer.Addr)
 	}
+	defer l.TraceNext(nil)
 	return l.layer.Send(peer, actions, done)
 }
 
@@ -203,7 +208,9 @@ func (l *Link) admit(from Addr) bool {
 
 func (l *Link) receive(from Addr, message []byte) {
 	if l.admit(from) {
+		l.keepReceived(from, message)
 		l.layer.Receive(from, message)
+		l.keepWaiting(nil)
 	}
 }
 
@@ -218,8 +225,4 @@ func (l *Link) warn(text string, peer Addr, attrs ...slog.Attr) {
 		l.warned[text] = time.Now()
 		l.cfg.Log.LogAttrs(l.ctx, slog.LevelWarn, text, append(attrs, slog.String("peer", peer.String()))...)
 	}
-}
-
-func (l *Link) trace(sent bool, local, remote netip.AddrPort, message []byte) {
-	l.cfg.Tap.Report(trace.Record{Protocol: trace.H248, Sent: sent, Local: local, Remote: remote, Data: message})
 }

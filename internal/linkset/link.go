@@ -13,7 +13,6 @@ import (
 
 	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/assoc"
-	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/internal/sctp"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/trace"
@@ -129,14 +128,6 @@ func (l *link) dial(ctx context.Context) (net.Conn, error) {
 		return nil, unresolved
 	}
 	return network.DialSCTP(ctx, l.Local, remote)
-}
-
-func (l *link) tracer(protocol trace.Protocol) func(net.Conn, bool, []byte) {
-	return func(conn net.Conn, sent bool, message []byte) {
-		l.set.cfg.Tap.Report(trace.Record{
-			Protocol: protocol, Sent: sent, Local: netaddr.Of(conn.LocalAddr()), Remote: netaddr.Of(conn.RemoteAddr()), Data: message,
-		})
-	}
 }
 
 func (l *link) allDropped() uint64 {

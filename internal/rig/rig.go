@@ -194,7 +194,7 @@ func (r *Rig) startSIP(opts Options) {
 	r.Host = Must(sipgohost.New(ua, r.Gateway, hostOptions))
 	server, conn := Must(sipgo.NewServer(ua)), Must(r.Net.ListenPacket(SIPAddr))
 	server.OnNoRoute(r.Host.Wrap(opts.Next))
-	go func() { _ = server.ServeUDP(conn) }()
+	go func() { _ = server.ServeUDP(tracedConn{conn, r.Gateway}) }()
 	var running sync.WaitGroup
 	running.Go(func() { r.Host.Run(context.Background()) })
 	r.closers = append(r.closers, func() {

@@ -1,10 +1,10 @@
-// Package trace is the one tap to which every transport reports the signalling
-// that it sends and receives.
+// Package trace holds the signalling that the transports send and receive. A
+// [Tap] streams all of it to whoever is reading, and an [Archive] keeps that of
+// recent calls and of lines. Nothing leaves either with its secrets unmasked.
 package trace
 
 import (
 	"net/netip"
-	"regexp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -38,27 +38,19 @@ type Record struct {
 // backlog is how far a reader may fall behind before it is cut off.
 const backlog = 4096
 
-// secrets matches the values that would let a reader decrypt media or guess a password.
-var secrets = regexp.MustCompile(`(?i)(?:X-pc-secret:|inline:|\bresponse\s*=\s*")([^"\r\n]+)`)
-
 // A Tap hands records to its readers, and costs one atomic load while it has
 // none. The zero Tap is ready.
 type Tap struct {
-	on       atomic.Bool
-	mu       sync.Mutex
-	readers  []chan Record
-	onChange func(on bool)
+	// Archive is where the transports keep messages. It may be nil.
+	Archive *Archive
+
+	on      atomic.Bool
+	mu      sync.Mutex
+	readers []chan Record
 }
 
 // On reports whether anyone is reading.
 func (t *Tap) On() bool { return t.on.Load() }
-
-// OnChange has f told when the first reader comes and the last one goes.
-func (t *Tap) OnChange(f func(on bool)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.onChange = f
-}
 
 // Report passes a copy of r to every reader, with secrets masked. It never waits.
 func (t *Tap) Report(r Record) {
@@ -68,12 +60,7 @@ func (t *Tap) Report(r Record) {
 	if r.Time.IsZero() {
 		r.Time = time.Now()
 	}
-	r.Data = slices.Clone(r.Data)
-	for _, m := range secrets.FindAllSubmatchIndex(r.Data, -1) {
-		for i := m[2]; i < m[3]; i++ {
-			r.Data[i] = 'x' // in place, so that length fields stay true
-		}
-	}
+	r = r.Masked()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, reader := range slices.Clone(t.readers) {
@@ -92,7 +79,7 @@ func (t *Tap) Read() (records <-chan Record, stop func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.readers = append(t.readers, reader)
-	t.update()
+	t.on.Store(true)
 	return reader, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
@@ -104,13 +91,6 @@ func (t *Tap) remove(reader chan Record) {
 	if i := slices.Index(t.readers, reader); i >= 0 {
 		t.readers = slices.Delete(t.readers, i, i+1)
 		close(reader)
-		t.update()
-	}
-}
-
-func (t *Tap) update() {
-	on := len(t.readers) > 0
-	if t.on.Swap(on) != on && t.onChange != nil {
-		t.onChange(on)
+		t.on.Store(len(t.readers) > 0)
 	}
 }

@@ -161,6 +161,7 @@ func (s *session) dial(r *request, setup plugin.Setup) *serverInvite {
 	}
 	s.current = s.acceptLeg(r)
 	invite := s.current.invite
+	setup.SIPCallID = s.current.callID
 	call, err := ask(func(ctx context.Context) (*plugin.Call, error) { return s.host.gateway.Dial(ctx, setup) })
 	if err != nil {
 		s.end(causeOfError(err))

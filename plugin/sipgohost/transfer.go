@@ -140,6 +140,7 @@ func (s *session) replace(r *request, named replacement) *serverInvite {
 		r.reply(sip.StatusNotAcceptableHere, warning("picking up a call needs an offer"))
 		return nil
 	}
+	s.call.TraceDialog(r.CallID().Value())
 	sdp, ok := old.negotiate(r, offer)
 	if !ok {
 		return nil

@@ -59,6 +59,7 @@ type attempt struct {
 func (s *session) invite(o *outgoing) {
 	o.s, o.expiry.interval, s.outgoing = s, s.host.opts.SessionExpires, o
 	o.first = s.host.newDialog(party{tag: s.newTag()}, sip.Uri{}, hop{})
+	s.call.TraceDialog(o.first.callID)
 	s.log.Debug("SIP call placed", "sip_call_id", o.first.callID)
 	o.aim()
 }

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -51,6 +52,8 @@ type Placement struct {
 	// Gateways are the BIWFs of the call's trunk. With none, it is in this process.
 	Gateways  []string
 	Emergency bool
+	// Trace gets what is said to a BIWF about it.
+	Trace *trace.Leg
 }
 
 // An Addressed has an address to give a peer for its audio.

@@ -68,6 +68,8 @@ func (c *Call) offer() {
 			c.routeTimer.Start(c.sw.loop.After, routeTimeout, func() { to.Fail(plugin.CauseTimerExpiry, errSilentRoute) })
 		}
 		to.leg, to.pending = c.destination.NewLeg(to), from.pending
+		to.Trace = c.sw.Traces.NewLeg(string(c.ID))
+		claim(to.leg, to.Trace)
 		to.leg.Handle(Setup{from.formats, from.pending})
 	case to.leg != nil && to.pending && !from.pending:
 		to.pending = false
@@ -77,7 +79,7 @@ func (c *Call) offer() {
 
 // Placement returns where the call's media is to be: where its trunk has it.
 func (c *Call) Placement() anchor.Placement {
-	p := anchor.Placement{Emergency: c.Emergency}
+	p := anchor.Placement{Emergency: c.Emergency, Trace: c.caller.Trace}
 	for _, d := range []Destination{c.Origin, c.destination} {
 		if remote, ok := d.(Remote); ok {
 			p.Gateways = remote.MediaGateways()

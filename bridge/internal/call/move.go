@@ -14,6 +14,7 @@ func (c *Call) adopt(s *Side, kept *LegRecord) *Side {
 	c.Follows = append(c.Follows, s.ID)
 	*kept = LegRecord{Number: s.Kept.Number, Name: s.Kept.Name, Private: s.Kept.Private, Via: s.Kept.Via}
 	s.Call, s.Kept = c, kept
+	s.Trace.Move(string(c.ID))
 	return s
 }
 

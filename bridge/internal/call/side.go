@@ -2,6 +2,7 @@ package call
 
 import (
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
+	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -12,6 +13,7 @@ type Side struct {
 	*Call
 	Media anchor.Place
 	Kept  *LegRecord
+	Trace *trace.Leg
 
 	leg     Leg
 	formats []media.Format // those that it can use; nil until it has said

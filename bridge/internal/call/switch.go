@@ -11,6 +11,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/anchor"
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -23,8 +24,9 @@ type Switch struct {
 	// Draining refuses all but emergency calls.
 	Draining bool
 	// Keep gets the record of each call that has ended, and gets it again if it changes.
-	Keep  func(*Record)
-	Tally Tally
+	Keep   func(*Record)
+	Tally  Tally
+	Traces *trace.Archive
 
 	loop            *loop.Loop
 	log             *slog.Logger
@@ -50,6 +52,8 @@ func NewSwitch(l *loop.Loop, log *slog.Logger, plan dialplan.Plan, media anchor.
 // ready. If it returns no side, the cause says why.
 func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
 	c := sw.open(r)
+	traced := sw.Traces.NewLeg(string(c.ID))
+	claim(leg, traced)
 	if !r.Incomplete && !c.plan() {
 		c.Log.Info("call refused", "from", string(r.From.Number), "to", string(r.To), "in", c.Caller.Via, "cause", int(c.Refusal))
 		c.State, c.Cause, c.Ended, c.EndedBy = Released, c.Refusal, c.Started, ByGateway
@@ -57,7 +61,7 @@ func (sw *Switch) Originate(leg Leg, r Request) (*Side, plugin.Cause) {
 		return nil, c.Cause
 	}
 	c.caller, c.callee = c.newSide(&c.Caller), c.newSide(&c.Callee)
-	if c.caller.leg = leg; r.Incomplete {
+	if c.caller.leg, c.caller.Trace = leg, traced; r.Incomplete {
 		c.admit()
 	} else {
 		c.start()
@@ -139,6 +143,7 @@ func (c *Call) admit() {
 
 func (sw *Switch) forget(c *Call) {
 	delete(sw.calls, c.ID)
+	sw.Traces.End(string(c.ID))
 	sw.Tally.add(c.Record)
 	c.Amend()
 }

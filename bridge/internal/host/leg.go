@@ -12,6 +12,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -27,6 +28,7 @@ var errHostBehind = errors.New("the host is not taking calls or their events")
 type leg struct {
 	host    *Host
 	id      string
+	dialog  string // the SIP Call-ID that the host dialled with
 	side    *call.Side
 	called  bool // the call goes to the host
 	session session
@@ -48,6 +50,7 @@ func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 		return nil, plugin.CauseUnallocatedNumber
 	}
 	l := h.newLeg()
+	l.dialog = string(setup.GetSipCallId())
 	var refusal plugin.Cause
 	if l.side, refusal = h.Switch.Originate(l, request); l.side == nil {
 		return nil, refusal
@@ -272,6 +275,7 @@ func (l *leg) hold(holding bool) {
 }
 
 func (l *leg) opened(setup *contract.Setup) {
+	l.side.Trace.Claim(trace.Opened(string(l.side.ID)))
 	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: &contract.Opened{CallId: string(l.side.ID), Setup: setup, Q1912: l.side.UsesQ1912()}}})
 }
 

@@ -62,6 +62,7 @@ type Agent struct {
 	chosen    map[string]choices
 	learnt    map[string][]netip.AddrPort // at start-up
 	strangers strangers
+	places    trace.Recent[exchange, trace.Place]
 
 	waking, retrying pacer
 	auditing         loop.Timer
@@ -93,13 +94,19 @@ func New(cfg Config) (a *Agent, err error) {
 // Serve reads the socket until it is closed.
 func (a *Agent) Serve() {
 	netaddr.ReadDatagrams(a.Conn, func(from netip.AddrPort, datagram []byte) {
-		a.Tap.Report(trace.Record{Protocol: trace.NCS, Local: a.local, Remote: from, Data: datagram})
-		a.Loop.Post(func() { a.layer.Receive(from, datagram) })
+		r := trace.Record{Time: time.Now(), Protocol: trace.NCS, Local: a.local, Remote: from, Data: datagram}
+		a.Tap.Report(r)
+		a.Loop.Post(func() {
+			a.keep(r)
+			a.layer.Receive(from, datagram)
+		})
 	})
 }
 
 func (a *Agent) send(to netip.AddrPort, datagram []byte) {
-	a.Tap.Report(trace.Record{Protocol: trace.NCS, Sent: true, Local: a.local, Remote: to, Data: datagram})
+	r := trace.Record{Time: time.Now(), Protocol: trace.NCS, Sent: true, Local: a.local, Remote: to, Data: datagram}
+	a.Tap.Report(r)
+	a.keep(r)
 	_, _ = a.Conn.WriteTo(datagram, net.UDPAddrFromAddrPort(to)) // as good as lost, and repeated
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
@@ -66,7 +67,8 @@ type line struct {
 	consult    *leg // of those two, the one that was dialled while the first was held
 	conference bool
 	meter      meter
-	reversed   bool // the polarity
+	reversed   bool       // the polarity
+	traced     *trace.Leg // the last one, while its call is cleared away
 
 	// The endpoint.
 	reach      reach

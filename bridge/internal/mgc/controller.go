@@ -55,7 +55,7 @@ func New(cfg Config) (c *Controller, err error) {
 	c = &Controller{Config: cfg}
 	link := h248link.Config{
 		H248: &cfg.H248, LinkSet: cfg.LinkSet, Network: cfg.Network, Loop: cfg.Loop, Tap: cfg.Tap, Log: cfg.Log,
-		Admit: func(from h248link.Addr) bool { return c.gatewayAt(from) != nil }, Handle: c.handle,
+		Admit: func(from h248link.Addr) bool { return c.gatewayAt(from) != nil }, Handle: c.handle, Concerns: c.concerns,
 	}
 	for _, g := range cfg.Gateways {
 		link.PointCodes = append(link.PointCodes, g.DPC)

@@ -89,6 +89,7 @@ func (i *island) step() {
 		if i.where.Emergency && i.id == h248.ChooseContext {
 			action = cbc.Emergency(i.id, commands...)
 		}
+		i.gateway.controller.link.TraceNext(i.where.Trace)
 		i.abandon = i.gateway.send(i.answered, action)
 	}
 }

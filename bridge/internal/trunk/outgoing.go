@@ -88,6 +88,7 @@ func (l *leg) dial(more ...bicc.Element) {
 	}
 	switch cause, named := errors.AsType[plugin.Cause](err); {
 	case err == nil:
+		l.Claim(l.side.Trace)
 		l.side.Log.Debug("CIC seized", "cic", l.circuit.CIC())
 	case named:
 		l.side.Fail(cause, err)
