@@ -28,7 +28,7 @@ func TestOneFaultHidesNoOther(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	noProxy := edited(`proxy `, `#`)
-	noSIP := whole[strings.Index(whole, "[media]"):]
+	_, noSIP, _ := strings.Cut(whole, `0/8"]`)
 	for _, tc := range []struct{ toml, csv, want string }{
 		{whole, oneLine, ""},
 		{noProxy, oneLine, "tandem.toml:14: no line has an emergency route for 112 or 911; add a proxy"},

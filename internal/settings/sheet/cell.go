@@ -39,7 +39,7 @@ func Unwrap(s string) string {
 	switch {
 	case len(s) >= 3 && strings.HasPrefix(s, `="`) && strings.HasSuffix(s, `"`):
 		return strings.ReplaceAll(s[2:len(s)-1], `""`, `"`)
-	case len(s) >= 2 && s[0] == '\'' && strings.Contains(formulaStarts+"0123456789", s[1:2]):
+	case len(s) >= 2 && s[0] == '\'' && strings.ContainsAny(s[1:2], formulaStarts+"0123456789"):
 		return s[1:]
 	}
 	return s
