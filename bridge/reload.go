@@ -20,6 +20,8 @@ type Reloaded struct {
 	Trunks       int `json:"trunks"`
 	// Waiting names the sections and keys whose changes wait for a restart.
 	Waiting []string `json:"waiting_for_restart,omitempty"`
+	// Postponed names the links whose changes wait for their calls to end.
+	Postponed []string `json:"waiting_for_calls,omitempty"`
 
 	count uint64
 }
@@ -38,6 +40,7 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 				return err
 			}
 			r.LinesAdded, r.LinesRemoved = g.load(s)
+			r.Postponed = g.links.Postponed()
 			return g.links.Start()
 		})
 	}
@@ -58,6 +61,9 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 	g.log.Info("settings reloaded", "lines", r.Lines, "added", r.LinesAdded, "removed", r.LinesRemoved, "trunks", r.Trunks)
 	if r.Waiting != nil {
 		g.log.Warn("some changes wait for a restart", "settings", r.Waiting)
+	}
+	if r.Postponed != nil {
+		g.log.Warn("some links change when their calls have ended", "links", r.Postponed)
 	}
 	return r, nil
 }

@@ -44,7 +44,12 @@ func (g *Group) settleAll() {
 
 // InUse reports whether any CIC has a call, or a release that the peer is still to confirm.
 func (g *Group) InUse() bool {
-	return slices.ContainsFunc(g.sorted(), func(c *Call) bool { return c.state < releasing || c.state == releasing && g.available })
+	for _, c := range g.calls {
+		if c.state < releasing || c.state == releasing && g.available {
+			return true
+		}
+	}
+	return false
 }
 
 func (g *Group) adopt(other *Group) {

@@ -4,6 +4,7 @@
 package linkset
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net"
@@ -46,9 +47,10 @@ type Config struct {
 type Set struct {
 	cfg     Config
 	links   []*link // those of the settings
-	former  []*link // those that a retired route still uses
+	former  []*link // those that have left the settings, and that a route still uses
 	routes  []*Route
 	doors   []*door
+	retry   loop.Timer
 	running sync.WaitGroup
 }
 
@@ -59,10 +61,14 @@ func New(cfg Config) *Set {
 	return s
 }
 
-// match returns a link for each of the settings': the one that there is, if its keys are the same.
+// match returns a link for each of the settings': the one that there is, if its keys are the same
+// or it has calls, since an exchange may clear those when an association ends.
 func (s *Set) match(all []settings.Link) (links []*link) {
 	for i := range all {
-		if j := slices.IndexFunc(s.links, func(l *link) bool { return l.Equal(&all[i]) }); j >= 0 {
+		keeps := func(l *link) bool {
+			return l.Equal(&all[i]) || l.Name == all[i].Name && l.up && slices.ContainsFunc(l.routes, (*Route).busy)
+		}
+		if j := slices.IndexFunc(s.links, keeps); j >= 0 {
 			links = append(links, s.links[j])
 		} else {
 			links = append(links, &link{Link: &all[i], set: s, log: s.cfg.Log.With("link", all[i].Name)})
@@ -76,7 +82,7 @@ func (s *Set) Reload(all []settings.Link) error {
 	links := s.match(all)
 	err := s.open(links)
 	if err == nil {
-		s.links, links = links, s.links
+		s.cfg.Links, s.links, links = all, links, s.links
 	}
 	s.former = append(s.former, slices.DeleteFunc(links, func(l *link) bool { return slices.Contains(s.links, l) })...)
 	s.prune()
@@ -111,17 +117,39 @@ func (s *Set) Start() error {
 	for _, r := range s.routes {
 		r.update()
 	}
+	if s.retry.Stop(); len(s.former) > 0 || s.Postponed() != nil {
+		s.retry.Start(s.cfg.Loop.After, time.Second, func() {
+			if err := cmp.Or(s.Reload(s.cfg.Links), s.Start()); err != nil {
+				s.cfg.Log.Error("a link cannot take its new settings", "error", err)
+				s.retry.Stop()
+			}
+		})
+	}
 	return nil
 }
 
-// bind joins each route to the links that it names. A retired one keeps those that it has.
+// Postponed names the links whose new settings wait for their calls to end.
+func (s *Set) Postponed() (names []string) {
+	for i, l := range s.links {
+		if !l.Equal(&s.cfg.Links[i]) {
+			names = append(names, l.Name)
+		}
+	}
+	return names
+}
+
+// bind joins each route to the links that it names. It keeps those that it has if it is retired, or while its calls need them.
 func (s *Set) bind() {
 	for _, l := range slices.Concat(s.links, s.former) {
 		l.routes = nil
 	}
 	for _, r := range s.routes {
+		named := slices.DeleteFunc(slices.Clone(s.links), func(l *link) bool { return !slices.Contains(r.user.Links, l.Name) })
+		if r.busy() && !slices.ContainsFunc(named, r.reaches) {
+			named = append(named, slices.DeleteFunc(slices.Clone(r.links), func(l *link) bool { return !r.reaches(l) })...)
+		}
 		if !r.retired {
-			r.links = slices.DeleteFunc(slices.Clone(s.links), func(l *link) bool { return !slices.Contains(r.user.Links, l.Name) })
+			r.links = named
 		}
 		for _, l := range r.links {
 			l.routes = append(l.routes, r)

@@ -28,6 +28,8 @@ type User struct {
 	// Available is told when the first link begins to reach the peer, and when the last one ceases to.
 	Available func(bool)
 	Receive   func(payload []byte)
+	// Busy, if not nil, reports whether the user has calls.
+	Busy func() bool
 }
 
 // A Route is a user's way to its peer.
@@ -65,6 +67,8 @@ func (r *Route) Detach() {
 	r.set.routes = slices.DeleteFunc(r.set.routes, func(other *Route) bool { return other == r })
 	r.set.bind()
 }
+
+func (r *Route) busy() bool { return !r.retired && r.user.Busy != nil && r.user.Busy() }
 
 func (r *Route) reaches(l *link) bool { return l.up && !l.unreachable[r.user.DPC] }
 

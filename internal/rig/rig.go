@@ -15,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -183,6 +184,19 @@ func (r *Rig) WriteFile(name, content string) {
 	if err := os.WriteFile(filepath.Join(r.dir, name), []byte(content), 0o600); err != nil {
 		r.Fatal(err)
 	}
+}
+
+// Edit changes tandem.toml or lines.csv. Each text is followed by its replacement.
+func (r *Rig) Edit(name string, changes ...string) {
+	r.Helper()
+	content := string(Must(os.ReadFile(filepath.Join(r.dir, name))))
+	for change := range slices.Chunk(changes, 2) {
+		if !strings.Contains(content, change[0]) {
+			r.Fatalf("%s has no %q", name, change[0])
+		}
+		content = strings.Replace(content, change[0], change[1], 1)
+	}
+	r.WriteFile(name, content)
 }
 
 func (r *Rig) startSIP(opts Options) {

@@ -12,7 +12,7 @@ import (
 func (t *Trunk) attach() {
 	t.group = csf.NewGroup(t.groupConfig())
 	t.route = t.LinkSet.Attach(linkset.User{
-		Transport: t.Transport, Service: m3ua.ServiceBICC, Owns: t.owns, Available: t.setActive, Receive: t.group.Receive,
+		Transport: t.Transport, Service: m3ua.ServiceBICC, Owns: t.owns, Available: t.setActive, Receive: t.group.Receive, Busy: t.group.InUse,
 	})
 }
 
