@@ -127,4 +127,5 @@ linters:
           allow:
             - github.com/tandemgw/tandem/internal/netaddr
             - github.com/tandemgw/tandem/internal/settings
+            - github.com/tandemgw/tandem/internal/trace
             - github.com/tandemgw/tandem/plugin

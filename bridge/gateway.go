@@ -20,6 +20,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/hep"
 	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -51,6 +52,7 @@ type Gateway struct {
 	network  Network
 	started  time.Time
 	tap      trace.Tap
+	hep      *hep.Exporter // nil unless [trace] names a collector
 	loop     *loop.Loop
 	engine   *media.Engine
 	store    *store.Store
@@ -88,7 +90,7 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		store: state, records: store.NewLog[Call](state, "records"), network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
-	g.tap.Archive = trace.NewArchive(s.Trace.Memory)
+	g.startTraces(s.Trace)
 	var err error
 	g.loop.Do(func() { err = g.start(s) })
 	if err != nil {
@@ -198,6 +200,7 @@ func (g *Gateway) Close() {
 		_ = g.agent.Conn.Close()
 	}
 	g.reading.Wait()
+	g.hep.Close()
 	if err := g.store.Close(); err != nil {
 		g.log.Error("the last changes were not stored", "error", err)
 	}

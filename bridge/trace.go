@@ -4,8 +4,18 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/hep"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/trace"
 )
+
+func (g *Gateway) startTraces(s settings.Trace) {
+	g.tap.Archive = trace.NewArchive(s.Memory)
+	if s.HEP.Port != 0 {
+		g.hep = hep.Start(s, g.network, g.log)
+		g.tap.Archive.Export = g.hep.Add
+	}
+}
 
 // Trace returns the signalling from now on, until stop is called or the reader falls behind.
 func (g *Gateway) Trace() (records <-chan trace.Record, stop func()) { return g.tap.Read() }

@@ -30,6 +30,7 @@ func main() {
 		RunE:  func(*cobra.Command, []string) error { return child.Run() },
 	})
 	root.AddCommand(checkCommand(), initCommand(), importCommand())
+	root.AddCommand(decodeCommand())
 	if err := root.Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)

@@ -94,7 +94,8 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 	sip.UDPMTUSize = 1 << 16 // fragments are better than a response that is never sent
 	sip.SetDefaultLogger(slog.New(newThrottle(log.Handler(), time.Second)))
 	sip.SIPDebug = true
-	sip.SIPDebugTracer(tracer{gateway})
+	traces := &tracer{gateway: gateway}
+	sip.SIPDebugTracer(traces)
 
 	ua, err := sipgo.NewUA(
 		sipgo.WithUserAgenTLSConfig(sockets.clientTLS),
@@ -123,6 +124,6 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 		return nil, nil, err
 	}
 	server.OnNoRoute(host.Wrap(nil))
-	sockets.serve(server, host.Allows, tracer{gateway}, log)
+	sockets.serve(server, host.Allows, traces, log)
 	return ua, host, nil
 }

@@ -81,7 +81,7 @@ func loadTLS(cfg *settings.SIP) (*tls.Config, error) {
 	return config, nil
 }
 
-func (s *sockets) serve(server *sipgo.Server, known func(netip.Addr) bool, t tracer, log *slog.Logger) {
+func (s *sockets) serve(server *sipgo.Server, known func(netip.Addr) bool, t *tracer, log *slog.Logger) {
 	report := func(addr net.Addr, err error) {
 		if err != nil && !errors.Is(err, net.ErrClosed) {
 			log.Error("a SIP listener has stopped", "address", addr, "error", err)

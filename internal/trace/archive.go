@@ -26,6 +26,9 @@ const (
 // can push out another. The rest of the room is the calls'. Those that are up are
 // pinned while they fill no more than half of it, and the others go oldest first.
 type Archive struct {
+	// Export, if it is set before first use, gets every message, wherever it belongs. It must not wait.
+	Export func(Filed)
+
 	mu     sync.Mutex
 	calls  map[string]*call
 	claims map[Key]*Leg
@@ -62,11 +65,26 @@ func NewArchive(size int) *Archive {
 }
 
 // Keep files a copy of a message. Each message is given to it once.
-func (a *Archive) Keep(r Record, p Place) { a.KeepAgain(r, p) }
+func (a *Archive) Keep(r Record, p Place) {
+	if a == nil || len(r.Data) == 0 || p == (Place{}) && a.Export == nil {
+		return
+	}
+	r.Data = slices.Clone(r.Data)
+	a.mu.Lock()
+	c := a.file(r, p)
+	a.mu.Unlock()
+	switch {
+	case a.Export == nil:
+	case c != nil:
+		a.Export(Filed{record: r, call: c.id})
+	default:
+		a.Export(Filed{record: r, archive: a, key: p.Key})
+	}
+}
 
 // KeepAgain files a message in one more place.
 func (a *Archive) KeepAgain(r Record, p Place) {
-	if a == nil || p == (Place{}) || len(r.Data) == 0 {
+	if a == nil || len(r.Data) == 0 {
 		return
 	}
 	r.Data = slices.Clone(r.Data)

@@ -1,9 +1,6 @@
 package trace
 
-import (
-	"bytes"
-	"hash/maphash"
-)
+import "hash/maphash"
 
 // A Key is what the messages of one leg have in common. The zero Key is none.
 type Key struct {
@@ -62,21 +59,4 @@ type Place struct {
 func (p Place) Reply() Place {
 	p.Opens = false
 	return p
-}
-
-// PlaceSIP reads a SIP message as far as its Call-ID.
-func PlaceSIP(message []byte) Place {
-	for line := range bytes.Lines(bytes.TrimLeft(message, "\r\n")) {
-		if line[0] == '\r' || line[0] == '\n' {
-			break
-		}
-		if first := lower(line[0]); first != 'c' && first != 'i' {
-			continue
-		}
-		name, value, _ := bytes.Cut(line, []byte(":"))
-		if name = bytes.TrimSpace(name); bytes.EqualFold(name, []byte("Call-ID")) || bytes.EqualFold(name, []byte("i")) {
-			return Place{Key: Key{kind: dialog, name: maphash.Bytes(seed, bytes.TrimSpace(value))}}
-		}
-	}
-	return Place{}
 }
