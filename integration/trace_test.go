@@ -28,7 +28,7 @@ func TestInteropTsharkReadsOurCapture(t *testing.T) {
 	for _, encoding := range []string{"text", "binary"} {
 		f := newFleet(t, "udp", encoding, false)
 		f.everyPairing()
-		records = append(records, f.Trace()...)
+		records = append(records, slices.DeleteFunc(f.Trace(), func(r trace.Record) bool { return len(bytes.TrimSpace(r.Data)) == 0 })...) // but for keep-alives
 	}
 	for _, r := range slices.Clone(records) {
 		if d, ok := m3ua.ParseData(r.Data); ok {
@@ -86,7 +86,7 @@ func opcOf(frame []byte) m3ua.PointCode {
 	return d.OPC
 }
 
-// With $hep, sipcapture gives the chunk of that number.
+// With its hook on, sipcapture shows the chunks of every packet. With it off, it hands the SIP in them to the routes.
 const collectorConfig = `#!KAMAILIO
 log_stderror=yes
 children=1
@@ -102,34 +102,52 @@ loadmodule "sipcapture.so"
 modparam("sipcapture", "db_url", "text://DIR")
 modparam("sipcapture", "capture_on", 1)
 modparam("sipcapture", "hep_capture_on", 1)
-modparam("sipcapture", "nonsip_hook", 1)
+modparam("sipcapture", "nonsip_hook", HOOK)
 
-event_route[sipcapture:request] { xlog("L_ALERT", "hep type=$hep(0x00B) agent=$hep(0x00C) from=$hep(src_ip):$hep(0x007) key=$hep(0x00E) call=$hep(0x011)\n"); }
+event_route[sipcapture:request] { xlog("L_ALERT", "hep type=$hep(0x00B) agent=$hep(0x00C) port=$hep(0x007) key=$hep(0x00E) call=$hep(0x011)\n"); }
 request_route { xlog("L_ALERT", "sip $rm from $si:$sp\n"); drop; }
 reply_route { drop; }
 `
 
-func TestInteropKamailioCollectsHEP(t *testing.T) {
-	t.Parallel()
+// collect has Kamailio collect two calls, and returns what reads its log.
+func collect(t *testing.T, hook string) (l *lab.Lab, log func() string) {
+	t.Helper()
 	kamailio := need(t, "kamailio", "kamailio")
 	l, collector := newLab(t), lab.FreePort()
-	config := strings.NewReplacer("COLLECTOR", collector.String(), "DIR", l.Dir).Replace(collectorConfig)
+	config := strings.NewReplacer("COLLECTOR", collector.String(), "DIR", l.Dir, "HOOK", hook).Replace(collectorConfig)
 	check(t, os.WriteFile(filepath.Join(l.Dir, "kamailio.cfg"), []byte(config), 0o600))
 	start(t, l.Dir, "sh", "-c", `exec "$0" -f kamailio.cfg -DD -m 16 -Y . -w . 2>kamailio.log`, kamailio)
-	log := func() string {
+	log = func() string {
 		text, _ := os.ReadFile(filepath.Join(l.Dir, "kamailio.log"))
 		return string(text)
 	}
 	t.Cleanup(func() { t.Logf("Kamailio's log begins:\n%.4000s", log()) })
 	l.Settings += fmt.Sprintf("[trace]\nhep = %q\nhep_id = 77\nhep_password = \"sesame\"\n", collector)
-	everyPairing(t, serve(t, l))
-	// SIP, MGCP and M3UA must each have been joined to a call that tandem has logged.
-	for _, kind := range []int{1, 6, 9} {
-		line := regexp.MustCompile(fmt.Sprintf(`hep type=%d agent=77 from=127.0.0.1:\d+ key=sesame call=([0-9A-F]{16})`, kind))
+	phone := must(l.NewSIPPhone())
+	serve(t, l)
+	for _, callee := range []lab.Phone{l.Lines[0], l.Trunks[0]} {
+		check(t, lab.Connect(t.Context(), phone, callee))
+		check(t, lab.Talk(t.Context(), phone, callee))
+		check(t, lab.Part(t.Context(), callee, phone))
+	}
+	return l, log
+}
+
+func TestInteropKamailioReadsHEPChunks(t *testing.T) {
+	t.Parallel()
+	l, log := collect(t, "1")
+	const typeSIP, typeMGCP, typeM3UA = 1, 6, 9
+	for _, kind := range []int{typeSIP, typeMGCP, typeM3UA} {
+		line := regexp.MustCompile(fmt.Sprintf(`hep type=%d agent=77 port=\d+ key=sesame call=([0-9A-F]{16})`, kind))
 		await(t, line.String(), func() bool {
 			m := line.FindStringSubmatch(log())
 			return m != nil && strings.Contains(l.Log(), "call="+m[1])
 		})
 	}
+}
+
+func TestInteropKamailioReadsSIPInHEP(t *testing.T) {
+	t.Parallel()
+	l, log := collect(t, "0")
 	await(t, "Kamailio to read a BYE of ours", func() bool { return strings.Contains(log(), "sip BYE from "+l.SIP.String()) })
 }
