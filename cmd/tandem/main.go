@@ -3,7 +3,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -19,9 +18,8 @@ func main() {
 	root := &cobra.Command{
 		Use:           "tandem",
 		Short:         "A gateway between SIP, cable telephones (NCS) and BICC trunks",
+		Long:          "A gateway between SIP, cable telephones (NCS) and BICC trunks.\n\n" + exitCodes,
 		SilenceErrors: true,
-		// Usage helps with a wrong command line, and not with a failure after it.
-		PersistentPreRun: func(cmd *cobra.Command, _ []string) { cmd.SilenceUsage = true },
 	}
 	root.AddCommand(serveCommand(), biwfCommand(), demoCommand(), simCommand(), &cobra.Command{
 		Use:   "plugin",
@@ -31,10 +29,8 @@ func main() {
 	})
 	root.AddCommand(checkCommand(), initCommand(), importCommand())
 	root.AddCommand(decodeCommand())
-	if err := root.Execute(); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
+	root.AddCommand(operatorCommands()...)
+	os.Exit(execute(root))
 }
 
 func serveCommand() *cobra.Command {

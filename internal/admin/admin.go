@@ -1,111 +1,107 @@
-// Package admin is the gateway's HTTP API.
+// Package admin is the gateway's HTTP API and its console, and the client by which commands reach them.
 package admin
 
 import (
-	"encoding/json"
+	"context"
+	"crypto/tls"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
-	"strconv"
-	"strings"
+	"sync/atomic"
 	"time"
 
+	"golang.org/x/net/netutil"
+
 	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/settings"
 )
 
-// Serve answers on l until stop is called.
-func Serve(l net.Listener, g *bridge.Gateway) (stop func()) {
-	server := &http.Server{Handler: Handler(g), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 16 << 10}
+const (
+	maxConnections = 256
+	// stall is how long a client may take to send a request, or to accept the next piece of a response.
+	stall = 10 * time.Second
+	idle  = 30 * time.Second
+)
+
+// Serve answers on l, as [admin] says, until stop is called. If it fails, it closes l.
+func Serve(l net.Listener, s *settings.Settings, g *bridge.Gateway, log *slog.Logger) (stop func(), err error) {
+	guard := Guard{Admin: *s.Admin, Log: log}
+	if guard.Token == "" && s.State != "" {
+		guard.Token, err = keepToken(s.State)
+	}
+	var secure *tls.Config
+	if err == nil && s.Admin.Certificate != "" {
+		secure, err = serverTLS(s.Admin)
+	}
+	if err != nil {
+		_ = l.Close()
+		return nil, err
+	}
+	if secure == nil && !s.Admin.Listen.Addr().IsLoopback() {
+		log.Warn("the admin token crosses the network in the clear; give [admin] a certificate and a key")
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	a := &api{gateway: g, log: log}
+	go a.history.keep(ctx, g)
+	closeServer := Listen(l, secure, guard.Wrap(a.handler()))
+	return func() {
+		cancel()
+		closeServer()
+	}, nil
+}
+
+// Listen serves h to a bounded number of clients, none of which may stall. secure may be nil.
+func Listen(l net.Listener, secure *tls.Config, h http.Handler) (stop func()) {
+	l = impatientListener{netutil.LimitListener(l, maxConnections)}
+	if secure != nil {
+		l = tls.NewListener(l, secure)
+	}
+	server := &http.Server{
+		Handler: h, ReadTimeout: stall, IdleTimeout: idle, MaxHeaderBytes: 16 << 10,
+		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelDebug), // anyone can fail a handshake
+	}
 	go func() { _ = server.Serve(l) }()
 	return func() { _ = server.Close() }
 }
 
-// Handler returns the routes.
-func Handler(g *bridge.Gateway) http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if !g.Status().Ready {
-			http.Error(w, "starting or draining", http.StatusServiceUnavailable)
-			return
-		}
-		_, _ = fmt.Fprintln(w, "ok")
-	})
-	mux.HandleFunc("GET /api/v1/links", paged(g.Links))
-	mux.HandleFunc("GET /api/v1/lines", paged(func() []bridge.Line { return g.Lines(bridge.LineFilter{}) }))
-	mux.HandleFunc("GET /api/v1/calls", paged(g.Calls))
-	mux.HandleFunc("GET /api/v1/trunks", paged(g.Trunks))
-	mux.HandleFunc("GET /api/v1/gateways", paged(g.MediaGateways))
-	mux.HandleFunc("GET /api/v1/records", paged(func() []bridge.Call {
-		records := []bridge.Call{}
-		for c, err := range g.Records(bridge.RecordFilter{}) {
-			if err != nil || len(records) == 1000 {
-				break
-			}
-			records = append(records, c)
-		}
-		return records
-	}))
-	mux.HandleFunc("GET /api/v1/status", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, g.Status()) })
-	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, r *http.Request) { streamTrace(w, r, g) })
-	return loopbackOnly(mux)
-}
+type impatientListener struct{ net.Listener }
 
-// loopbackOnly stops a web page from reading the API through a DNS name that points at 127.0.0.1.
-func loopbackOnly(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		host, _, err := net.SplitHostPort(r.Host)
-		if err != nil {
-			host = strings.Trim(r.Host, "[]")
-		}
-		if addr, _ := netip.ParseAddr(host); !addr.IsLoopback() && !strings.EqualFold(host, "localhost") {
-			http.Error(w, "use a loopback address or localhost as the host", http.StatusForbidden)
-			return
-		}
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		next.ServeHTTP(w, r)
-	})
-}
-
-func paged[T any](list func() []T) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		page := list()
-		for _, name := range []string{"offset", "limit"} {
-			if !r.URL.Query().Has(name) {
-				continue
-			}
-			n, err := strconv.Atoi(r.URL.Query().Get(name))
-			if err != nil || n < 0 {
-				http.Error(w, name+" must be a whole number, 0 or more", http.StatusBadRequest)
-				return
-			}
-			if n = min(n, len(page)); name == "offset" {
-				page = page[n:]
-			} else {
-				page = page[:n]
-			}
-		}
-		writeJSON(w, page)
+func (l impatientListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
 	}
+	return impatientConn{conn}, nil
 }
 
-func writeJSON[T any](w http.ResponseWriter, value T) {
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(value)
-}
+// An impatientConn times each write, since one deadline for a whole response would cut off exports and traces.
+type impatientConn struct{ net.Conn }
 
-func streamTrace(w http.ResponseWriter, r *http.Request, g *bridge.Gateway) {
-	records, stop := g.Trace()
-	defer stop()
-	w.Header().Set("Content-Type", "application/jsonl")
-	for out := json.NewEncoder(w); http.NewResponseController(w).Flush() == nil; {
-		select {
-		case <-r.Context().Done():
-			return
-		case record, open := <-records:
-			if !open || out.Encode(record) != nil {
-				return
-			}
-		}
+func (c impatientConn) Write(p []byte) (written int, err error) {
+	const piece = 64 << 10
+	for n := 0; written < len(p) && err == nil; written += n {
+		_ = c.SetWriteDeadline(time.Now().Add(stall))
+		n, err = c.Conn.Write(p[written:min(written+piece, len(p))])
 	}
+	return written, err
+}
+
+// serverTLS reads the files for each handshake, so that a renewed certificate needs no restart.
+func serverTLS(a *settings.Admin) (*tls.Config, error) {
+	var latest atomic.Pointer[tls.Certificate]
+	load := func() error {
+		certificate, err := tls.LoadX509KeyPair(a.Certificate, a.Key)
+		if err == nil {
+			latest.Store(&certificate)
+		}
+		return err
+	}
+	if err := load(); err != nil {
+		return nil, fmt.Errorf("the certificate and key of [admin]: %w", err)
+	}
+	return &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		_ = load() // halfway through a renewal, the old pair serves
+		return latest.Load(), nil
+	}}, nil
 }

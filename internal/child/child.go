@@ -118,7 +118,11 @@ func (p *process) open(path string) (*bridge.Gateway, func(), error) {
 		if err != nil {
 			return nil, nil, s.Unusable("admin.listen", err)
 		}
-		p.closers = append(p.closers, admin.Serve(l, g))
+		stop, err := admin.Serve(l, s, g, p.log)
+		if err != nil {
+			return nil, nil, err
+		}
+		p.closers = append(p.closers, stop)
 	}
 	return g, p.close, nil
 }

@@ -138,18 +138,12 @@ func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
 	l.Settings = fmt.Sprintf(settingsTemplate, l.SIP, l.Proxy, l.Ports, l.NCS, l.Admin)
 	anyPort := netip.AddrPortFrom(Loopback, 0)
 	for i, name := range []string{"Front desk", "Kitchen"} {
-		conn, err := handset.ListenUDP(anyPort)
+		cfg := mta.Config{Domain: fmt.Sprintf("mta%d.example.net", i+1), Codecs: []media.Codec{media.PCMU, media.PCMA}[:2-i]}
+		_, lines, err := l.AddMTA(cfg, 5550100+i, name)
 		if err != nil {
 			return nil, err
 		}
-		domain := fmt.Sprintf("mta%d.example.net", i+1)
-		m, err := mta.New(conn, mta.Config{Domain: domain, Lines: 1, CallAgent: l.NCS, Codecs: []media.Codec{media.PCMU, media.PCMA}[:2-i]})
-		if err != nil {
-			return nil, err
-		}
-		l.closers = append(l.closers, m.Close)
-		l.Lines[i] = &Line{m.Line(1), identity{fmt.Sprint("MTA ", i+1), fmt.Sprint(5550100 + i), netaddr.Of(conn.LocalAddr())}}
-		l.CSV += fmt.Sprintf("%s,aaln/1@%s,%s,%s\n", l.Lines[i].number, domain, conn.LocalAddr(), name)
+		l.Lines[i], lines[0].name = lines[0], fmt.Sprint("MTA ", i+1)
 	}
 	for i, t := range []struct{ name, number string }{{"london", "442079460000"}, {"paris", "33199001234"}} {
 		listener, err := net.Listen("tcp", anyPort.String())
@@ -171,6 +165,26 @@ func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
 	return l, nil
 }
 
+// AddMTA starts an MTA, and provisions a line on it for each name, with numbers that count from first.
+func (l *Lab) AddMTA(cfg mta.Config, first int, names ...string) (*mta.MTA, []*Line, error) {
+	conn, err := handset.ListenUDP(netip.AddrPortFrom(Loopback, 0))
+	if err != nil {
+		return nil, nil, err
+	}
+	cfg.Lines, cfg.CallAgent = max(len(names), 1), l.NCS
+	m, err := mta.New(conn, cfg)
+	if err != nil {
+		return nil, nil, err
+	}
+	l.closers = append(l.closers, m.Close)
+	var lines []*Line
+	for i, name := range names {
+		lines = append(lines, &Line{m.Line(i + 1), identity{name, fmt.Sprint(first + i), netaddr.Of(conn.LocalAddr())}})
+		l.CSV += fmt.Sprintf("%d,aaln/%d@%s,%s,%s\n", first+i, i+1, cfg.Domain, conn.LocalAddr(), name)
+	}
+	return m, lines, nil
+}
+
 // Write saves the two files, and returns the path of the settings.
 func (l *Lab) Write() (string, error) {
 	path := filepath.Join(l.Dir, "tandem.toml")
@@ -179,6 +193,14 @@ func (l *Lab) Write() (string, error) {
 
 // Serve starts tandem serve, and returns when it is ready and its signalling is being traced.
 func (l *Lab) Serve(ctx context.Context, binary string) error {
+	if err := l.Start(ctx, binary); err != nil {
+		return err
+	}
+	return l.follow(ctx)
+}
+
+// Start is Serve with no trace, which would grow for as long as it runs.
+func (l *Lab) Start(ctx context.Context, binary string) error {
 	path, err := l.Write()
 	if err != nil {
 		return err
@@ -198,8 +220,11 @@ func (l *Lab) Serve(ctx context.Context, binary string) error {
 	if err := l.AwaitIdle(ctx); err != nil {
 		return fmt.Errorf("%w\n%s", err, l.Log())
 	}
-	return l.follow(ctx)
+	return nil
 }
+
+// Exited is closed when tandem serve has gone.
+func (l *Lab) Exited() <-chan struct{} { return l.exited }
 
 // Stop signals tandem serve, and returns its exit status once it has gone.
 func (l *Lab) Stop(signal syscall.Signal) int {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"sync"
 	"sync/atomic"
 
 	"github.com/emiago/sipgo"
@@ -17,12 +18,17 @@ import (
 // dialogs, and so shares no dialog code with tandem. It has only mu-law.
 type SIPPhone struct {
 	identity
+	// DisplayName is the caller's name in the calls that it places.
+	DisplayName string
+
+	calls    *sync.Map // by Call-ID, the phone that is to hear of a BYE
 	gateway  netip.AddrPort
 	outgoing *sipgo.DialogClientCache
 	incoming *sipgo.DialogServerCache
 	ringing  chan *sipgo.DialogServerSession
 
 	*handset.Handset
+	callID                      string
 	hangUp                      func(context.Context) error
 	called                      *sipgo.DialogServerSession
 	alerted, answered, released atomic.Bool
@@ -37,13 +43,16 @@ func (l *Lab) NewSIPPhone() (*SIPPhone, error) {
 	ua, _ := sipgo.NewUA() // none of these three can fail with these options
 	server, _ := sipgo.NewServer(ua)
 	client, _ := sipgo.NewClient(ua, sipgo.WithClientConnectionAddr(l.Proxy.String()))
-	p := &SIPPhone{identity: identity{"SIP phone", "2025550177", l.Proxy}, gateway: l.SIP, ringing: make(chan *sipgo.DialogServerSession, 1)}
+	p := &SIPPhone{
+		identity: identity{"SIP phone", "2025550177", l.Proxy}, DisplayName: "Reception",
+		calls: &sync.Map{}, gateway: l.SIP, ringing: make(chan *sipgo.DialogServerSession, 1),
+	}
 	contact := sip.ContactHeader{Address: uriAt(p.number, p.addr)}
 	p.outgoing, p.incoming = sipgo.NewDialogClientCache(client, contact), sipgo.NewDialogServerCache(client, contact)
 
 	server.OnInvite(func(req *sip.Request, tx sip.ServerTransaction) {
 		if req.To().Params.Has("tag") { // a hold, or its end
-			res := sip.NewSDPResponseFromRequest(req, p.description())
+			res := sip.NewSDPResponseFromRequest(req, p.owner(req).description())
 			res.AppendHeader(&contact)
 			_ = tx.Respond(res)
 		} else if dialog, err := p.incoming.ReadInvite(req, tx); err == nil {
@@ -53,7 +62,7 @@ func (l *Lab) NewSIPPhone() (*SIPPhone, error) {
 	})
 	server.OnAck(func(req *sip.Request, tx sip.ServerTransaction) { _ = p.incoming.ReadAck(req, tx) })
 	server.OnBye(func(req *sip.Request, tx sip.ServerTransaction) {
-		p.released.Store(p.incoming.ReadBye(req, tx) == nil || p.outgoing.ReadBye(req, tx) == nil)
+		p.owner(req).released.Store(p.incoming.ReadBye(req, tx) == nil || p.outgoing.ReadBye(req, tx) == nil)
 	})
 	go func() { _ = server.ServeUDP(conn) }()
 	l.closers = append(l.closers, func() {
@@ -66,6 +75,23 @@ func (l *Lab) NewSIPPhone() (*SIPPhone, error) {
 		listener, _ := ua.TransportLayer().GetConnection("udp", l.Proxy.String())
 		return listener != nil
 	})
+}
+
+// Extension returns another phone at the same address, for another call at the same time. Only one may wait in Ring.
+func (p *SIPPhone) Extension() *SIPPhone {
+	return &SIPPhone{identity: p.identity, DisplayName: p.DisplayName, calls: p.calls, gateway: p.gateway, outgoing: p.outgoing, incoming: p.incoming, ringing: p.ringing}
+}
+
+func (p *SIPPhone) owner(req *sip.Request) *SIPPhone {
+	if phone, ok := p.calls.Load(req.CallID().Value()); ok {
+		return phone.(*SIPPhone)
+	}
+	return p
+}
+
+func (p *SIPPhone) own(invite *sip.Request) {
+	p.callID = invite.CallID().Value()
+	p.calls.Store(p.callID, p)
 }
 
 func uriAt(user string, addr netip.AddrPort) sip.Uri {
@@ -101,12 +127,13 @@ func (p *SIPPhone) Dial(ctx context.Context, number string) error {
 	if err := p.begin(); err != nil {
 		return err
 	}
-	from := &sip.FromHeader{DisplayName: "Reception", Address: uriAt(p.number, p.addr), Params: sip.HeaderParams{{K: "tag", V: sip.GenerateTagN(8)}}}
+	from := &sip.FromHeader{DisplayName: p.DisplayName, Address: uriAt(p.number, p.addr), Params: sip.HeaderParams{{K: "tag", V: sip.GenerateTagN(8)}}}
 	dialog, err := p.outgoing.Invite(ctx, uriAt(number, p.gateway), p.description(), from, sip.NewHeader("Content-Type", "application/sdp"))
 	if err != nil {
 		return err
 	}
 	p.hangUp = dialog.Bye
+	p.own(dialog.InviteRequest)
 	go func() {
 		err := dialog.WaitAnswer(ctx, sipgo.AnswerOptions{OnResponse: func(res *sip.Response) error {
 			p.alerted.CompareAndSwap(false, res.StatusCode == sip.StatusRinging)
@@ -129,6 +156,7 @@ func (p *SIPPhone) Ring(ctx context.Context) error {
 	}
 	p.called = <-p.ringing
 	p.hangUp = p.called.Bye
+	p.own(p.called.InviteRequest)
 	return steps(p.begin, func() error { return p.called.Respond(sip.StatusRinging, "Ringing", nil) })
 }
 
@@ -140,6 +168,7 @@ func (p *SIPPhone) Answer(context.Context) error {
 
 // HangUp implements [Phone].
 func (p *SIPPhone) HangUp(ctx context.Context) error {
+	defer p.calls.Delete(p.callID)
 	if p.Close(); p.Released() {
 		return nil
 	}

@@ -113,7 +113,7 @@ func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
 		{`1-1000`, `9-1`, oneLine, `tandem.toml:24: cics: "9-1" is not a rising range`},
 		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:32: anyone could connect to this link; add`},
 		{`[biwf]`, newTrunk + `[biwf]`, oneLine, `tandem.toml:35: trunk "exchange" has CICs 1-1000 to the same exchange`},
-		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: listen: the admin API has no login`},
+		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: off loopback the admin API needs a token`},
 		{`[biwf]`, "[emergency]\nroutes = [\"police\"]\n[biwf]", oneLine, `tandem.toml:30: routes: no trunk is named "police"`},
 		{`[biwf]`, "[emergency]\nnumbers = []\n[biwf]", oneLine, `tandem.toml:30: there must be 1 to 16 emergency numbers`},
 		{`[biwf]`, "[services]\npickup = \"11\"\n[biwf]", oneLine, `tandem.toml:30: 11 cannot be told from the emergency number 112`},
