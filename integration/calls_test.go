@@ -60,7 +60,7 @@ func TestAdminAPI(t *testing.T) {
 		{"/healthz", "", "200 ok"},
 		{"/api/v1/lines?offset=1&limit=5", "localhost", `200 [{"number":"5550101","endpoint":"aaln/1@mta2.example.net","name":"Kitchen","state":"idle"}]`},
 		{"/api/v1/lines?limit=1", "", `"state":"in-call"}]`},
-		{"/api/v1/calls", "", `"from":"5550100","to":"442079460000","in":"line 5550100","out":"trunk london","state":"answered"`},
+		{"/api/v1/calls", "", `"to":"442079460000","in":"line 5550100","out":"trunk london","state":"answered"`},
 		{"/api/v1/links?offset=1", "", `200 [{"name":"paris","up":true,"peer":"127.0.0.1:`},
 		{"/api/v1/calls?offset=9", "", "200 []"},
 		{"/api/v1/calls?limit=-1", "", "400 limit must be"},

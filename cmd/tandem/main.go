@@ -51,14 +51,25 @@ func serveCommand() *cobra.Command {
 }
 
 func demoCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "demo",
-		Short: "Place real calls between built-in peers on loopback, and show their messages",
-		Args:  cobra.NoArgs,
+	var console bool
+	var port uint16
+	cmd := &cobra.Command{
+		Use:     "demo",
+		Short:   "Place real calls between built-in peers on loopback, and show their messages",
+		Example: "  tandem demo\n  tandem demo --console",
+		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return withSelf(func(ctx context.Context, binary string) error { return demo.Run(ctx, binary, os.Stdout) })
+			return withSelf(func(ctx context.Context, binary string) error {
+				if console || port != 0 {
+					return demo.Console(ctx, binary, port, os.Stdout)
+				}
+				return demo.Run(ctx, binary, os.Stdout)
+			})
 		},
 	}
+	cmd.Flags().BoolVar(&console, "console", false, "keep running with traffic, and serve the console with telephones to try")
+	cmd.Flags().Uint16Var(&port, "port", 0, "the console's `port` on 127.0.0.1 (default any that is free)")
+	return cmd
 }
 
 // withSelf gives run the path of this binary, and a context that ends on the
