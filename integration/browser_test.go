@@ -64,17 +64,22 @@ func browse(t *testing.T, chromium, site, number string) *output {
 			t.Logf("the page last said:\n%s", text[max(len(text)-300, 0):])
 		}
 	})
-	args := []string{
+	start(t, profile, chromium, append(chromiumFlags(profile), "--allow-loopback-in-peer-connection",
+		"--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream", "--autoplay-policy=no-user-gesture-required", server.URL)...)
+	return reports
+}
+
+// chromiumFlags keep it headless, and on loopback.
+func chromiumFlags(profile string) []string {
+	flags := []string{
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-dev-shm-usage", "--user-data-dir=" + profile,
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-proxy-server",
-		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--allow-loopback-in-peer-connection",
-		"--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream", "--autoplay-policy=no-user-gesture-required", server.URL,
+		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 	}
 	if os.Getuid() == 0 {
-		args = append(args, "--no-sandbox")
+		flags = append(flags, "--no-sandbox")
 	}
-	start(t, profile, chromium, args...)
-	return reports
+	return flags
 }
 
 // It does not run beside other tests: Chromium takes both cores of a small machine to start.

@@ -56,7 +56,7 @@ func (t *town) wake(ctx context.Context) {
 	t.stranger.Restart()
 	local := []string{t.dead.Number()}
 	for _, shop := range t.shops {
-		local = append(local, shop.Number(), shop.Number())
+		local = append(local, shop.Number())
 		go func() {
 			for ctx.Err() == nil {
 				if within(ctx, time.Hour, func() bool { return shop.Status().Signal == ncs.Ringing }) {
@@ -66,7 +66,7 @@ func (t *town) wake(ctx context.Context) {
 		}()
 	}
 	go takeCalls(ctx, func() lab.Phone { return t.sip.Extension() })
-	go placeCalls(ctx, func() lab.Phone { return t.sip.Extension() }, append([]string{t.directory[2].Number, t.directory[3].Number}, local[:3]...))
+	go placeCalls(ctx, func() lab.Phone { return t.sip.Extension() }, append([]string{t.directory[2].Number, t.directory[3].Number}, local[1:]...))
 	for _, trunk := range t.lab.Trunks {
 		subscriber := func() lab.Phone { return new(*trunk) } // a copy has a call of its own
 		go takeCalls(ctx, subscriber)

@@ -20,7 +20,7 @@ export function callPage(_, id) {
     const start = new Date(trace.messages[0]?.time);
     fill(view,
       h("header.title",
-        h("h1.mono", `${call.from || "unknown"} → ${call.to}`), call.ended ? causeBadge(call.cause) : badge(call.state), call.emergency && badge("emergency"),
+        h("h1.mono", `${call.from || "unknown"} → ${call.to}`), call.ended ? causeBadge(call) : badge(call.state), call.emergency && badge("emergency"),
         h("div.actions",
           trace.messages.length > 0 && action("Download pcap", () => download(`${route}/pcap`)),
           !call.ended && action("Hang up", () => post(`${route}/hangup`), call.emergency ? "This is an EMERGENCY call. Both parties will be cut off." : "Both parties will be cut off."))),

@@ -18,7 +18,7 @@ export const callTable = (calls, none) => table([
   ["Route", (c) => h("span.dim", c.in, c.out && ` → ${c.out}`), "wide"],
   ["Talk", (c) => c.answered && span(c.ended ? c.seconds ?? 0 : since(c.answered)), "n wide"],
   ["MOS", worstMOS, "n wide"],
-  [calls[0]?.ended ? "Cause" : "State", (c) => (c.ended ? causeBadge(c.cause) : badge(c.state)), "outcome"],
+  [calls[0]?.ended ? "Cause" : "State", (c) => (c.ended ? causeBadge(c, true) : badge(c.state))],
 ], calls, none);
 
 export function callsPage(parameters) {
@@ -42,7 +42,7 @@ export function historyPage(parameters) {
 
   const list = listing("#/history", parameters, [
     field("Number", h("input", { type: "search", name: "number", placeholder: "Either party", autocomplete: "off" })),
-    field("Via", [h("input", { name: "via", list: "routes", placeholder: "Trunk, host or line", autocomplete: "off" }), routes]),
+    field("Via", [h("input", { name: "via", list: "routes", placeholder: "Any route", autocomplete: "off" }), routes]),
     field("Outcome", choice("outcome", [["", "any"], ["answered"], ["unanswered"], ["emergency"]])),
     field("Cause", h("input", { type: "number", name: "cause", min: 1, max: 127, placeholder: "Q.850" })),
     field("From", h("input", { type: "datetime-local", name: "since" })),

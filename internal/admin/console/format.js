@@ -1,6 +1,6 @@
 // Numbers, times and causes in words.
 import { get } from "./api.js";
-import { badge } from "./dom.js";
+import { badge, h } from "./dom.js";
 
 export const count = (n) => n.toLocaleString("en");
 export const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
@@ -42,4 +42,10 @@ export const causeText = (cause) => `${cause} ${causeNames.get(cause) ?? ""}`.tr
 // The parties' own doing is no fault of the network.
 const ordinary = [17, 18, 19, 21, 23, 24, 26, 31];
 export const causeTone = (cause) => (cause === 16 ? "good" : ordinary.includes(cause) ? "plain" : cause < 27 || cause === 28 ? "warn" : "bad");
-export const causeBadge = (cause) => badge(causeText(cause), causeTone(cause));
+
+// brief leaves only the number on a narrow screen.
+export function causeBadge({ cause, answered }, brief) {
+  const abandoned = cause === 16 && !answered;
+  const name = abandoned ? "cleared before answer" : causeNames.get(cause);
+  return badge([cause, name && h("span", { class: brief && "wide" }, ` ${name}`)], abandoned ? "plain" : causeTone(cause));
+}

@@ -31,18 +31,29 @@ export function ladder({ messages, gap }, call, stamp) {
         h("b", post.name), h("span", post.protocol ? `${post.protocol} ` : "gateway", h("span.wide", post.address))))),
       h("div.rungs",
         h("div.poles", all.map((_, i) => h("i", { "--at": i }))),
-        messages.map((m) => {
+        withoutRepeats(messages).map((m) => {
           const [from, to] = m.sent ? [place("tandem"), place(peerOf(m))] : [place(peerOf(m)), place("tandem")];
           return h(`details.rung.${colourOf(m.protocol)}`, { "data-key": `${m.time} ${m.summary}` },
             h("summary", { title: m.summary, "aria-label": `${m.protocol} from ${all[from].name} to ${all[to].name}: ${m.summary}` },
               h("time", stamp(m)),
               h(`span.arrow.${from < to ? "right" : "left"}`, { "--at": Math.min(from, to), "--span": Math.abs(to - from) }, h("span", label(m)))),
-            h("pre", h("span.dim", `${m.time}  ${m.sent ? `${m.local} → ${m.remote}` : `${m.remote} → ${m.local}`}\n\n`), m.text));
+            h("pre", h("span.dim", `${m.time}  ${m.sent ? `${m.local} → ${m.remote}` : `${m.remote} → ${m.local}`}\n`, m.repeats.map((time) => `${time}  again\n`), "\n"), m.text));
         }))));
 }
 
+// withoutRepeats folds a run of retransmissions into its first message.
+function withoutRepeats(messages) {
+  const kept = [];
+  for (const m of messages) {
+    const last = kept.at(-1);
+    if (last?.text === m.text && last.sent === m.sent && peerOf(last) === peerOf(m)) last.repeats.push(m.time);
+    else kept.push({ ...m, repeats: [] });
+  }
+  return kept;
+}
+
 // IPBCP travels inside BICC and H.248, and so has a colour but no rung of its own.
-function label({ summary, fault }) {
+function label({ summary, fault, repeats }) {
   const [, first, middle, bearer] = /^(\S*)(.*?)(IPBCP .*)?$/s.exec(summary);
-  return [h("b", { class: fault && "bad" }, first), middle, bearer && h("span.ipbcp", bearer)];
+  return [h("b", { class: fault && "bad" }, first), middle, bearer && h("span.ipbcp", bearer), repeats.length > 0 && h("span.warn", ` ×${repeats.length + 1}`)];
 }
