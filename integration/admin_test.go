@@ -217,7 +217,7 @@ func TestOperatorsCommands(t *testing.T) {
 	l.Lines[1].Lift()
 	check(t, l.Lines[1].Await(ctx, ncs.DialTone))
 	l.Lines[1].Line.Dial("*78")
-	await(t, "the confirmation", func() bool { return l.Lines[1].Status().Confirmations == 1 })
+	check(t, l.Lines[1].Await(ctx, "sl")) // stutter dial tone confirms it
 	l.Lines[1].Line.HangUp()
 	f.says(0, "lines show 5550101", "do not disturb yes")
 	f.says(0, "lines clear 5550101")

@@ -45,6 +45,7 @@ func Console(ctx context.Context, binary string, port uint16, out io.Writer) err
 	if err != nil {
 		return err
 	}
+	defer t.silence.Close()
 	guard := admin.Guard{Admin: settings.Admin{Listen: netaddr.Of(listener.Addr()), Token: rand.Text()}, Log: slog.New(slog.DiscardHandler)}
 	l.Set("[admin]", fmt.Sprintf("token = %q", guard.Token))
 	l.Set("[sip]", `drain = "0s"`)

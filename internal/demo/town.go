@@ -2,9 +2,11 @@ package demo
 
 import (
 	"context"
+	"io"
 	"math/rand/v2"
 	"time"
 
+	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/ncs/mta"
@@ -20,6 +22,7 @@ type town struct {
 	// These are for the visitor to diagnose: an MTA that has lost power, and one that nobody has provisioned.
 	dead     *lab.Line
 	stranger *mta.MTA
+	silence  io.Closer // holds the dead MTA's port, so that no other program gets its messages
 	// directory starts with the visitor's lines.
 	directory []entry
 }
@@ -44,6 +47,9 @@ func newTown(l *lab.Lab) (t *town, err error) {
 	}
 	unplugged.Close()
 	t.dead = lines[0]
+	if t.silence, err = handset.ListenUDP(t.dead.Addr()); err != nil {
+		return nil, err
+	}
 	t.directory = []entry{
 		{"Front desk", l.Lines[0].Number()}, {"Kitchen", l.Lines[1].Number()}, {"London (BICC)", l.Trunks[0].Number()}, {"Paris (BICC)", l.Trunks[1].Number()},
 		{"SIP phone", t.sip.Number()}, {"Bakery", t.shops[0].Number()}, {"Boathouse (dead)", t.dead.Number()},
