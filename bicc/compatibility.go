@@ -47,12 +47,16 @@ func (m *Message) Screen() (v Verdict) {
 		v.Release = instruction&onUnknownRelease != 0 || instruction&(onUnknownDiscardMessage|discardIfNotPassedOn) == 0
 		return v
 	}
-	instructions := m.Get(ParameterCompatibility)
+	instructions := readInstructions(m.Get(ParameterCompatibility))
 	m.Params = slices.DeleteFunc(m.Params, func(p Param) bool {
 		if slices.Contains(recognised, p.Code) {
 			return false
 		}
-		v.follow(p.Code, instructionFor(p.Code, instructions))
+		instruction, given := instructions[p.Code]
+		if !given {
+			instruction = onUnknownDiscardParameter | onUnknownNotify
+		}
+		v.follow(p.Code, instruction)
 		return true
 	})
 	return v
@@ -60,17 +64,19 @@ func (m *Message) Screen() (v Verdict) {
 
 const onUnknownDiscardParameter = 0x10
 
-func instructionFor(code ParamCode, list []byte) byte {
+// readInstructions returns the first instruction for each parameter.
+func readInstructions(list []byte) map[ParamCode]byte {
+	instructions := map[ParamCode]byte{}
 	for len(list) >= 2 {
-		if ParamCode(list[0]) == code {
-			return list[1]
+		if _, given := instructions[ParamCode(list[0])]; !given {
+			instructions[ParamCode(list[0])] = list[1]
 		}
 		for list = list[1:]; len(list) > 1 && list[0]&extension == 0; {
 			list = list[1:]
 		}
 		list = list[1:]
 	}
-	return onUnknownDiscardParameter | onUnknownNotify
+	return instructions
 }
 
 // follow adds one parameter's instruction. The strongest decides.

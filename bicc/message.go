@@ -129,13 +129,20 @@ func (m *Message) Get(code ParamCode) []byte {
 // ErrOverrun means that a pointer or a length reaches past the end of its data.
 var ErrOverrun = errors.New("runs past the end")
 
-const headerSize = 5
+const (
+	headerSize = 5
+	// maxRead is more than even a broadband link carries (Q.2210).
+	maxRead = 4096
+)
 
 // Parse reads a message. The values alias data. A message of an unknown type
 // gets the optional parameters that it seems to hold, if any.
 func Parse(data []byte) (*Message, error) {
 	if len(data) < headerSize {
 		return nil, fmt.Errorf("bicc: the header %w", ErrOverrun)
+	}
+	if len(data) > maxRead {
+		return nil, fmt.Errorf("bicc: %d octets is over the limit of %d", len(data), maxRead)
 	}
 	m := &Message{CIC: CIC(binary.LittleEndian.Uint32(data)), Type: MessageType(data[4])}
 	l, known := layouts[m.Type]

@@ -1,6 +1,7 @@
 package bicc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -113,16 +114,22 @@ var ErrSegmented = errors.New("bicc: the bearer data is segmented")
 func (m *Message) Segment(reference uint8) ([][]byte, error) {
 	whole, err := m.AppendBinary(nil)
 	i, t := m.bearerTransport()
-	if i < 0 || err == nil && len(whole) <= MaxSize {
-		return [][]byte{whole}, err
+	if err == nil && len(whole) <= MaxSize {
+		return [][]byte{whole}, nil
+	}
+	tooLong := fmt.Errorf("bicc: %s is over the limit of %d octets without its bearer data", m.Type, MaxSize)
+	if i < 0 {
+		return nil, cmp.Or(err, tooLong)
 	}
 	rest, next := t.data, &Message{CIC: m.CIC, Type: m.Type, Params: slices.Clone(m.Params)}
 	next.Params[i].Value = nil
 	if whole, err = next.AppendBinary(nil); err != nil {
 		return nil, err
 	}
-	room := min(max(MaxSize-len(whole), segmentHeader), maxOctet) - segmentHeader
-	room = min(room, len(rest))
+	room := min(min(MaxSize-len(whole), maxOctet)-segmentHeader, len(rest))
+	if room < 0 {
+		return nil, tooLong
+	}
 	pieces := slices.AppendSeq([][]byte{rest[:room]}, slices.Chunk(rest[room:], maxOctet-segmentHeader))
 	if len(rest) > maxTransfer || len(pieces) > maxSegments {
 		return nil, fmt.Errorf("bicc: %d octets of bearer data is over the limit of %d", len(rest), maxTransfer)

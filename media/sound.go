@@ -36,8 +36,9 @@ func ParseTone(text string) (*Sound, error) {
 		var numbers []float64
 		for i, field := range append([]string{length, modulator}, strings.Split(carriers, "+")...) {
 			n, err := strconv.ParseUint(field, 10, 16)
-			if err != nil || i == 0 && n == 0 || i > 0 && n >= dsp.Rate/2 || i > 5 || s.Duration() > longestTone {
-				return nil, fmt.Errorf("%q is not a tone such as 440+480/2000,0/4000, of a minute at most", text)
+			tooLong := s.Duration()+time.Duration(n)*time.Millisecond > longestTone
+			if err != nil || i == 0 && (n == 0 || tooLong) || i > 0 && n >= dsp.Rate/2 || i > 5 {
+				return nil, fmt.Errorf("%.80q is not a tone such as 440+480/2000,0/4000, of a minute at most", text)
 			}
 			numbers = append(numbers, float64(n))
 		}

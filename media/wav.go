@@ -34,7 +34,7 @@ func ParseWAV(file []byte) (*Sound, error) {
 	}
 	const extensible = 0xfffe
 	kind, channels := binary.LittleEndian.Uint16(format), int(binary.LittleEndian.Uint16(format[2:]))
-	rate, width := int(binary.LittleEndian.Uint32(format[4:])), int(binary.LittleEndian.Uint16(format[14:]))/8
+	rate, width := int(binary.LittleEndian.Uint32(format[4:])), (int(binary.LittleEndian.Uint16(format[14:]))+7)/8 // 12 bits take two octets
 	if kind == extensible && len(format) >= 26 {
 		kind = binary.LittleEndian.Uint16(format[24:])
 	}

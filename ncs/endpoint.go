@@ -18,7 +18,7 @@ func ParseEndpoint(s string) (Endpoint, error) {
 	local, domain, _ := strings.Cut(s, "@")
 	for _, part := range []string{local, domain} {
 		if part == "" || len(part) > maxNamePart || strings.ContainsFunc(part, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' }) {
-			return Endpoint{}, fmt.Errorf("%q is not an endpoint name such as aaln/1@mta1.example.net", s)
+			return Endpoint{}, fmt.Errorf("%.80q is not an endpoint name such as aaln/1@mta1.example.net", s)
 		}
 	}
 	return Endpoint{strings.ToLower(local), strings.ToLower(domain)}, nil

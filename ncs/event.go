@@ -108,7 +108,8 @@ func parseEvent(entry string) (Event, error) {
 	if pkg, rest, ok := strings.Cut(name, "/"); ok {
 		e.Package, name = pkg, rest
 	}
-	if name == "" || strings.ContainsAny(name, " \t\"/") {
+	e.Package, name, e.Connection = strings.TrimSpace(e.Package), strings.TrimSpace(name), strings.TrimSpace(e.Connection)
+	if name == "" || strings.Contains(name, "/") || !isWord(e.Package+name+e.Connection) {
 		return e, errors.New("bad name")
 	}
 	e.Name = EventName(name)

@@ -89,20 +89,20 @@ type Options struct {
 
 // ParseOptions reads the value of an L: line. With an error, it still returns all that it could read.
 func ParseOptions(s string) (o Options, err error) {
-	var seen []string
-	for _, entry := range fields(s, ",") {
+	seen := map[string]bool{}
+	for i, entry := range fields(s, ",") {
 		key, value := cutOption(entry)
 		switch {
-		case len(seen) == MaxEvents:
+		case i == MaxEvents:
 			return o, badValue(CodeInconsistentOptions, "more than %d options", MaxEvents)
 		case value == "":
 			err = badValue(CodeInconsistentOptions, "option %.40q has no value", key)
-		case slices.Contains(seen, key):
+		case seen[key]:
 			err = badValue(CodeInconsistentOptions, "option %.40q is given twice", key)
 		case !o.set(entry):
 			err = badValue(CodeUnsupportedOptions, "option %.40q has a bad value", entry)
 		}
-		seen = append(seen, key)
+		seen[key] = true
 	}
 	if o.Periods != nil && (len(o.Periods) != len(o.Codecs) || o.Periods[0] == 0 || o.Period != Range{}) {
 		err = badValue(CodeInconsistentOptions, "mp needs one period for each codec, a number first, and no p")
@@ -117,6 +117,9 @@ func cutOption(entry string) (key, value string) {
 
 // set reads one option, and reports whether its value was good.
 func (o *Options) set(entry string) bool {
+	if strings.Count(entry, ";") >= MaxEvents {
+		return false
+	}
 	switch key, value := cutOption(entry); key {
 	case "p":
 		low, high, isRange := strings.Cut(value, "-")
@@ -235,6 +238,9 @@ type Capability struct {
 	DQoS     bool     // dq-gi
 }
 
+// maxModes is twice as many as MGCP has.
+const maxModes = 20
+
 // ParseCapabilities reads the capabilities in a response to an AUEP: its A:
 // lines or, from a gateway that sends none, its L: lines with the modes in M:.
 // It skips what it cannot read, because no audit should fail for that.
@@ -242,6 +248,7 @@ func ParseCapabilities(response Params) []Capability {
 	lines, modes := response.All(Capabilities), []Mode(nil)
 	if len(lines) == 0 {
 		lines, modes = response.All(LocalConnectionOptions), words[Mode](response.Get(ConnectionMode), ",")
+		modes = modes[:min(len(modes), maxModes)] // every line gets a copy
 	}
 	var sets []Capability
 	for _, line := range lines {
@@ -252,7 +259,12 @@ func ParseCapabilities(response Params) []Capability {
 		for _, entry := range fields(line, ",") {
 			switch key, value := cutOption(entry); key {
 			case "v":
-				c.Packages = words[string](value, ";")
+				c.Packages = nil
+				for _, name := range words[string](value, ";") {
+					if isWord(name) {
+						c.Packages = append(c.Packages, name)
+					}
+				}
 			case "m":
 				c.Modes = words[Mode](value, ";")
 			case "dq-gi":

@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// maxSize is the most that a datagram can hold.
+const maxSize = 65535
+
 // MaxParams is the most parameter lines that [Parse] takes in one message.
 const MaxParams = 512
 
@@ -61,6 +64,9 @@ func cutMessage(data []byte) (message, rest []byte, found bool) {
 
 // Parse reads one message. Its errors are of type [*ParseError].
 func Parse(data []byte) (Message, error) {
+	if len(data) > maxSize {
+		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "too long for a datagram"}
+	}
 	text := strings.TrimLeft(strings.TrimRight(string(data), "\x00"), " \t\r\n")
 	first, rest, _ := strings.Cut(text, "\n")
 	words := strings.Fields(first)

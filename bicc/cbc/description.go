@@ -176,7 +176,10 @@ func (r *RTP) lines() []string {
 	return slices.DeleteFunc(lines, func(line string) bool { return line == "a=sendrecv" }) // the stream's mode says that
 }
 
-var errMediaType = errors.New("only RTP/AVP audio and T.38 are carried")
+var (
+	errMediaType = errors.New("only RTP/AVP audio and T.38 are carried")
+	errStreams   = errors.New("a description has one m= line")
+)
 
 // readRTP reads SDP in which the address, the port and the formats may be left to the BIWF (H.248.1 7.1.8).
 func readRTP(lines, announcement []string) (*RTP, error) {
@@ -189,11 +192,13 @@ func readRTP(lines, announcement []string) (*RTP, error) {
 	if anyFormat {
 		announcement = append(announcement[:3], "0")
 	}
-	lines = slices.Clone(lines)
+	lines, announced := slices.Clone(lines), false
 	for i, line := range lines {
 		switch fields := strings.Fields(line); {
+		case strings.HasPrefix(line, "m=") && announced:
+			return nil, errStreams
 		case strings.HasPrefix(line, "m="):
-			lines[i] = "m=" + strings.Join(announcement, " ")
+			lines[i], announced = "m="+strings.Join(announcement, " "), true
 		case !strings.HasPrefix(line, "c="):
 		case len(fields) == 3 && open(fields[2]):
 			r.IPv6 = strings.EqualFold(fields[1], "IP6")
@@ -208,7 +213,7 @@ func readRTP(lines, announcement []string) (*RTP, error) {
 		return nil, err
 	}
 	if len(session.Media) != 1 {
-		return nil, errors.New("a description has one m= line")
+		return nil, errStreams
 	}
 	m := session.Media[0]
 	r.Addr, r.Port, r.Ptime = m.Addr, m.Port, m.Ptime

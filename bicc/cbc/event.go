@@ -76,13 +76,14 @@ func toneList(keys string) (tones []h248.Value) {
 }
 
 // keysNamed leaves out the names that are no key's.
-func keysNamed(names ...h248.Value) (keys string) {
+func keysNamed(names ...h248.Value) string {
+	var keys []byte
 	for _, name := range names {
 		if i := slices.Index(keyNames, string(name)); i >= 0 {
-			keys += allKeys[i : i+1]
+			keys = append(keys, allKeys[i])
 		}
 	}
-	return keys
+	return string(keys)
 }
 
 // Events are what a controller wants to be told of.
@@ -273,7 +274,7 @@ func readEvent(o h248.ObservedEvent) (e Event, ok bool) {
 		Kind: kind, PDU: octetsOf(ps.Get(h248.ParamBIT)),
 		Cause: Cause(ps.Get(h248.ParamGeneralCause)), Diagnostic: octetsOf(ps.Get(h248.ParamFailureCause)),
 		Signal: h248.Name(ps.Get(h248.ParamSignalID)), Listed: ps.Get(h248.ParamSignalList) != "", List: uint16(intOf(ps.Get(h248.ParamSignalList))),
-		Duration:  time.Duration(intOf(ps.Get(h248.ParamDuration))) * time.Millisecond,
+		Duration:  durationOf(ps.Get(h248.ParamDuration), time.Millisecond),
 		Passed:    ps.Get(h248.ParamResult) == h248.Success,
 		Reduction: int(min(max(intOf(ps.Get(h248.ParamReduction)), 0), 100)),
 	}

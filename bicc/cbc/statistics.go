@@ -30,15 +30,20 @@ func (s *Statistics) parameters() h248.Parameters {
 	}
 }
 
+// durationOf reads a count of units, which can be neither negative nor so large as to overflow.
+func durationOf(v h248.Value, unit time.Duration) time.Duration {
+	return time.Duration(min(max(intOf(v), 0), math.MaxInt32) * int64(unit))
+}
+
 func readStatistics(ps h248.Parameters) *Statistics {
 	if len(ps) == 0 {
 		return nil
 	}
 	count := func(name h248.Name) int64 { return max(intOf(ps.Get(name)), 0) }
 	s := &Statistics{
-		Duration: time.Duration(count(h248.StatDuration)) * time.Second,
+		Duration: durationOf(ps.Get(h248.StatDuration), time.Second),
 		Sent:     uint64(count(h248.StatPacketsSent)), Received: uint64(count(h248.StatPacketsReceived)),
-		Jitter: time.Duration(count(h248.StatJitter)) * time.Millisecond, Delay: time.Duration(count(h248.StatDelay)) * time.Millisecond,
+		Jitter: durationOf(ps.Get(h248.StatJitter), time.Millisecond), Delay: durationOf(ps.Get(h248.StatDelay), time.Millisecond),
 	}
 	if loss, err := strconv.ParseFloat(string(ps.Get(h248.StatPacketLoss)), 64); err == nil && loss > 0 && loss < 100 {
 		s.Lost = uint64(math.Round(float64(s.Received) * loss / (100 - loss)))

@@ -86,7 +86,7 @@ func (p *berParser) error(e element) *Error {
 		return nil
 	}
 	f := p.fields(e, 0)
-	return &Error{Code(p.uint16(f[0])), p.text(f[1])}
+	return &Error{Code(p.uint16(f[0])), printable(p.text(f[1]))}
 }
 
 // transaction sets Kind only once the id is read.

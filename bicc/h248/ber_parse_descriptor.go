@@ -224,7 +224,7 @@ func (p *berParser) events(e element, embedded bool) *Events {
 		}
 		d.Events = append(d.Events, event)
 	}
-	return d
+	return d.canonical()
 }
 
 func (p *berParser) observed(e element) *ObservedEvents {

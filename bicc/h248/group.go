@@ -71,18 +71,45 @@ func (g Group) AnnexC() Group {
 		return g
 	}
 	out := Group{Properties: slices.Clone(g.Properties)}
+	have := map[Name]bool{"": true}
+	for _, p := range g.Properties {
+		have[p.Name] = true
+	}
+	others := g.summary()
 	for _, line := range g.SDP {
-		if name, v, ok := g.property(line); !ok {
+		if name, v, ok := others.property(line); !ok {
 			out.SDP = append(out.SDP, line)
-		} else if _, have := out.Properties.Find(name); name != "" && !have {
-			out.Properties = append(out.Properties, Set(name, v))
+		} else if !have[name] {
+			out.Properties, have[name] = append(out.Properties, Set(name, v)), true
 		}
 	}
 	return out
 }
 
-// property translates one of g's lines. It gives no name for a line that adds nothing.
-func (g Group) property(line string) (name Name, v Value, ok bool) {
+// A summary is what the meaning of a line depends on in the rest of its group.
+type summary struct {
+	named, configured bool  // there is a vsel, a codecconfig
+	dataTMR           Value // of m=data and its bandwidth
+}
+
+func (g Group) summary() (s summary) {
+	_, s.named = g.Line("a=vsel")
+	_, s.configured = g.Line("a=codec")
+	if _, data := g.Line("m=data"); !data {
+		return s
+	}
+	rate, _ := g.Line("b=AS:")
+	for tmr := range byte(0x2b) {
+		if n := tmrChannels(tmr); n > 0 && strconv.Itoa(64*n) == rate {
+			s.dataTMR = Octets([]byte{tmr})
+			break
+		}
+	}
+	return s
+}
+
+// property translates one line. It gives no name for a line that adds nothing.
+func (s summary) property(line string) (name Name, v Value, ok bool) {
 	f := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' || r == ':' })
 	if len(f) == 0 {
 		return "", "", true
@@ -107,7 +134,7 @@ func (g Group) property(line string) (name Name, v Value, ok bool) {
 	case key == "a=codecconfig", key == "a=codeconfig":
 		return octets(ACodec, f[1:])
 	case key == "a=vsel" && len(f) > 1:
-		if _, ok := g.Line("a=codec"); ok { // the configuration names the codec too
+		if s.configured { // the configuration names the codec too
 			return "", "", true
 		}
 		for _, c := range vselNames {
@@ -116,18 +143,12 @@ func (g Group) property(line string) (name Name, v Value, ok bool) {
 			}
 		}
 	case key == "m=audio", key == "m=-":
-		if _, ok := g.Line("a=vsel"); ok || key == "m=-" {
+		if s.named || key == "m=-" {
 			return "", "", true
 		}
 		return TMR, "00", true
 	case key == "m=data", key == "b=as":
-		rate, _ := g.Line("b=AS:")
-		_, data := g.Line("m=data")
-		for tmr := range byte(0x2b) {
-			if n := tmrChannels(tmr); data && n > 0 && strconv.Itoa(64*n) == rate {
-				return TMR, Octets([]byte{tmr}), true
-			}
-		}
+		return TMR, s.dataTMR, s.dataTMR != ""
 	}
 	return "", "", false
 }
@@ -179,7 +200,7 @@ func codecLines(codec Value) []string {
 		}
 	}
 	lines := []string{"a=vsel:" + cmp.Or(name, "-") + " - -"}
-	if _, v, _ := (Group{}).property(lines[0]); v != codec {
+	if _, v, _ := (summary{}).property(lines[0]); v != codec {
 		lines = append(lines, "a=codecconfig:"+string(codec))
 	}
 	return lines

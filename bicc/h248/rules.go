@@ -73,6 +73,14 @@ func (c *Command) setEmpty(d Descriptors) {
 	c.Empty |= d &^ c.held()
 }
 
+// canonical drops the id of a request for no events, which nothing will ever quote.
+func (d *Events) canonical() *Events {
+	if len(d.Events) == 0 {
+		d.ID = 0
+	}
+	return d
+}
+
 func (s *Stream) hasControl() bool {
 	return s.Mode != 0 || s.ReserveValue != 0 || s.ReserveGroup != 0 || len(s.Properties) > 0
 }
@@ -103,7 +111,7 @@ func (s *Services) setReason(reason string) {
 	if err != nil {
 		code, text = 0, reason
 	}
-	s.Reason, s.ReasonText = Reason(code), strings.TrimSpace(text)
+	s.Reason, s.ReasonText = Reason(code), printable(strings.TrimSpace(text))
 }
 
 func isSDPLine(line string) bool {

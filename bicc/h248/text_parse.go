@@ -10,7 +10,8 @@ import (
 type textParser struct{ scanner }
 
 func parseText(b []byte) (*Message, error) {
-	p := textParser{scanner{reader: reader{level: CodeMessageSyntax}, s: string(b[:min(len(b), MaxSize)])}}
+	text := strings.TrimRight(string(b[:min(len(b), MaxSize)]), "\x00 \t\r\n") // some senders end with a NUL
+	p := textParser{scanner{reader: reader{level: CodeMessageSyntax}, s: text}}
 	m := &Message{}
 	if p.acceptToken(tokAuth) {
 		m.Auth = p.auth()
@@ -87,7 +88,7 @@ func (p *textParser) error() *Error {
 	e := &Error{Code: Code(p.number(p.assigned(), math.MaxUint16))}
 	if p.accept('{') {
 		if p.accept('"') {
-			e.Text = p.through('"')
+			e.Text = printable(p.through('"'))
 		}
 		p.expect('}')
 	}

@@ -256,7 +256,7 @@ func (p *textParser) events(embedded bool) *Events {
 		}
 		d.Events = append(d.Events, e)
 	}
-	return d
+	return d.canonical()
 }
 
 func (p *textParser) embed(e *Event, embedded bool) {

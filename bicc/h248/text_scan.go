@@ -48,10 +48,7 @@ func (p *scanner) peek() byte {
 	return 0
 }
 
-// atEnd overlooks the NUL with which some senders end a message.
-func (p *scanner) atEnd() bool {
-	return p.peek() == 0 && (p.fault != nil || strings.TrimLeft(p.s[p.pos:], "\x00 \t\r\n") == "")
-}
+func (p *scanner) atEnd() bool { return p.peek() == 0 && (p.fault != nil || p.pos == len(p.s)) }
 
 func (p *scanner) accept(c byte) bool {
 	if p.peek() != c {

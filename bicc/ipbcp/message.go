@@ -95,7 +95,7 @@ func readHeading(s *sdp.Session) (Message, error) {
 			return Message{Version: version, Type: t}, nil
 		}
 	}
-	return Message{}, fmt.Errorf("ipbcp: %q is not a version and a message type", value)
+	return Message{}, fmt.Errorf("ipbcp: %.40q is not a version and a message type", value)
 }
 
 func isAnnouncement(m sdp.Media) bool {

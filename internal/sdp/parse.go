@@ -43,19 +43,20 @@ func Parse(text []byte) (*Session, error) {
 	s := &Session{}
 	inherited := Media{Addr: address(in.ConnectionInformation)}
 	for _, a := range in.Attributes {
-		inherited.readAttribute(a)
+		inherited.readAttribute(a, nil)
 	}
 	s.Attributes, inherited.Attributes = inherited.Attributes, nil
 	for i, section := range in.MediaDescriptions {
 		m := inherited
 		if err := m.readAnnouncement(announcements[i]); err != nil {
-			return nil, fmt.Errorf("sdp: m=%s: %w", announcements[i], err)
+			return nil, fmt.Errorf("sdp: m=%.60s: %w", announcements[i], err)
 		}
 		if section.ConnectionInformation != nil {
 			m.Addr = address(section.ConnectionInformation)
 		}
+		formats := m.formatsByType()
 		for _, a := range section.Attributes {
-			m.readAttribute(a)
+			m.readAttribute(a, formats)
 		}
 		s.Media = append(s.Media, m)
 	}
@@ -141,7 +142,7 @@ func (m *Media) readAnnouncement(line string) error {
 	digits, _, _ := strings.Cut(f[1], "/")
 	port, err := strconv.ParseUint(digits, 10, 16)
 	if err != nil {
-		return fmt.Errorf("%q is not a port", f[1])
+		return fmt.Errorf("%.20q is not a port", f[1])
 	}
 	m.Kind, m.Port, m.Proto = strings.ToLower(f[0]), uint16(port), f[2]
 	if !strings.Contains(strings.ToUpper(m.Proto), "RTP/") {
@@ -149,11 +150,16 @@ func (m *Media) readAnnouncement(line string) error {
 		return nil
 	}
 	m.Proto = strings.ToUpper(m.Proto)
+	var listed [1 << 7]bool
 	for _, format := range f[3:] {
 		n, err := strconv.ParseUint(format, 10, 7)
 		if err != nil {
-			return fmt.Errorf("%q is not a payload type", format)
+			return fmt.Errorf("%.20q is not a payload type", format)
 		}
+		if listed[n] { // or its rtpmap and fmtp would be copied for every mention
+			continue
+		}
+		listed[n] = true
 		known := staticFormats[uint8(n)]
 		known.Type = uint8(n)
 		m.Formats = append(m.Formats, known)
@@ -161,7 +167,15 @@ func (m *Media) readAnnouncement(line string) error {
 	return nil
 }
 
-func (m *Media) readAttribute(a pion.Attribute) {
+func (m *Media) formatsByType() map[uint8]*Format {
+	formats := make(map[uint8]*Format, len(m.Formats))
+	for i, f := range m.Formats {
+		formats[f.Type] = &m.Formats[i]
+	}
+	return formats
+}
+
+func (m *Media) readAttribute(a pion.Attribute, formats map[uint8]*Format) {
 	name := strings.ToLower(a.Key)
 	if d := slices.Index(directionNames[:], name); d >= 0 {
 		m.Direction = Direction(d)
@@ -174,10 +188,8 @@ func (m *Media) readAttribute(a pion.Attribute) {
 		}
 	case "rtpmap", "fmtp":
 		payloadType, rest, _ := strings.Cut(a.Value, " ")
-		for i := range m.Formats {
-			if strconv.Itoa(int(m.Formats[i].Type)) == payloadType {
-				m.Formats[i].read(name, strings.TrimSpace(rest))
-			}
+		if n, err := strconv.ParseUint(payloadType, 10, 7); err == nil && formats[uint8(n)] != nil {
+			formats[uint8(n)].read(name, strings.TrimSpace(rest))
 		}
 	default:
 		m.Attributes = append(m.Attributes, Attribute{a.Key, a.Value})
@@ -194,7 +206,6 @@ func (f *Format) read(attribute, value string) {
 		f.Rate, _ = strconv.Atoi(parts[1])
 		if len(parts) > 2 && parts[2] != "1" && !strings.EqualFold(f.Encoding, "opus") {
 			f.Encoding += "/" + parts[2] // with several channels it is another codec
-			f.Rate = 0
 		}
 	}
 }

@@ -44,7 +44,7 @@ type Media struct {
 // A Format is an RTP payload type and what it stands for.
 type Format struct {
 	Type     uint8
-	Encoding string // "" when neither RFC 3551 nor an rtpmap names it
+	Encoding string // "" when neither RFC 3551 nor an rtpmap names it; "L16/2" for two channels
 	Rate     int
 	Params   string // its fmtp
 }
@@ -150,14 +150,21 @@ func (s *Session) Marshal() []byte {
 	return text
 }
 
+func (f Format) rtpmap() string {
+	name, channels, _ := strings.Cut(f.Encoding, "/")
+	if name == "opus" { // RFC 7587 7, whatever is sent
+		channels = "2"
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%d %s/%d/%s", f.Type, name, f.Rate, channels), "/")
+}
+
 func (m Media) toPion() *pion.MediaDescription {
 	out := &pion.MediaDescription{MediaName: pion.MediaName{
 		Media: m.Kind, Port: pion.RangedPort{Value: int(m.Port)}, Protos: []string{m.Proto}, Formats: m.formatList(),
 	}}
 	for _, f := range m.Formats {
 		if static := staticFormats[f.Type]; f.Encoding != "" && (f.Encoding != static.Encoding || f.Rate != static.Rate) {
-			channels := map[string]string{"opus": "/2"}[f.Encoding] // RFC 7587 7, whatever is sent
-			out.WithValueAttribute("rtpmap", fmt.Sprintf("%d %s/%d%s", f.Type, f.Encoding, f.Rate, channels))
+			out.WithValueAttribute("rtpmap", f.rtpmap())
 		}
 		if f.Params != "" {
 			out.WithValueAttribute("fmtp", fmt.Sprintf("%d %s", f.Type, f.Params))

@@ -136,6 +136,7 @@ type Init struct {
 const (
 	lastRFCI  = 0x80
 	longSizes = 0x40
+	maxRFCIs  = 64 // all that six bits can name
 )
 
 // ParseInit reads an initialisation.
@@ -146,7 +147,7 @@ func ParseInit(p []byte) (in Init, err error) {
 	hasIntervals, subflows := p[0]&0x10 != 0, int(p[0]>>1&7)
 	in.More, p = p[0]&1 != 0, p[1:]
 	for last := false; !last; {
-		if len(p) == 0 {
+		if len(p) == 0 || len(in.Combinations) == maxRFCIs {
 			return in, ErrFrame
 		}
 		c, width := Combination{RFCI: p[0] & 0x3f}, 1+int(p[0]&longSizes>>6)
