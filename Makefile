@@ -6,8 +6,10 @@ MODULE := github.com/tandemgw/tandem
 TOOLS  := $(CURDIR)/bin/tools
 # Extra flags for go test, such as TESTFLAGS=-race.
 TESTFLAGS ?=
+# How long make fuzz runs each target.
+FUZZTIME ?= 5m
 
-.PHONY: build demo test test-codecs interop soak lint generate
+.PHONY: build demo test test-codecs interop soak fuzz lint generate
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
@@ -29,6 +31,13 @@ interop:
 
 soak:
 	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 1h -v ./integration
+
+# Go fuzzes one target at a time. An input that fails is saved under testdata/fuzz.
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $${file%/*}"; \
+		go test $(TESTFLAGS) -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$${file%/*}" || exit 1; \
+	done
 
 lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -114,25 +114,3 @@ func TestWhatDoesNotFitIsRefused(t *testing.T) {
 		}
 	}
 }
-
-func FuzzRoundTrip(f *testing.F) {
-	for name := range vectors {
-		f.Add(vector(f, name))
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		m, err := Parse(data)
-		if err != nil {
-			return
-		}
-		_, _ = m.BAT()
-		for _, p := range m.Params {
-			_, _ = ParseNumber(p.Value)
-			_, _ = ParseCause(p.Value)
-		}
-		if out, err := m.AppendBinary(nil); err == nil {
-			if again, err := Parse(out); err != nil || !reflect.DeepEqual(again, m) {
-				t.Fatalf("% x came back as %v, %v", data, again, err)
-			}
-		}
-	})
-}

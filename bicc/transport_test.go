@@ -34,6 +34,15 @@ func TestBearerDataOfAnyLengthSurvivesSegmentation(t *testing.T) {
 	}
 }
 
+func TestNoSegmentIsTooLongForALink(t *testing.T) {
+	long := Param{GenericNumber, make([]byte, 200)}
+	for _, params := range [][]Param{{long, long}, {long, long, BAT{Connected.Element()}.Param()}} {
+		if segments, err := (&Message{Type: APM, Params: params}).Segment(1); err == nil {
+			t.Errorf("sent %d octets", len(segments[0]))
+		}
+	}
+}
+
 func TestUnknownElementsAndApplications(t *testing.T) {
 	type outcome struct {
 		release bool

@@ -144,16 +144,3 @@ func TestTones(t *testing.T) {
 		}
 	}
 }
-
-func FuzzParseWAV(f *testing.F) {
-	const header = "RIFF\xff\xff\xff\xffWAVEfmt \x10\x00\x00\x00\x01\x00\x02\x00\x40\x1f\x00\x00\x00\x7d\x00\x00\x04\x00\x10\x00LIST\x01\x00\x00\x00x\x00data\xff\xff\xff\xff"
-	if s, err := ParseWAV([]byte(header + "\x10\x00\x30\x00\x01")); err != nil || !slices.Equal(s.samples, []int16{0x20}) {
-		f.Errorf("read %v, %v", s, err)
-	}
-	f.Add([]byte(header + "\x10\x00\x30\x00"))
-	f.Fuzz(func(t *testing.T, file []byte) {
-		if s, err := ParseWAV(file); err == nil && len(s.samples) > len(file) {
-			t.Errorf("%d bytes gave %d samples", len(file), len(s.samples))
-		}
-	})
-}

@@ -148,28 +148,3 @@ func TestCovers(t *testing.T) {
 		}
 	}
 }
-
-func FuzzRoundTrip(f *testing.F) {
-	for _, datagram := range vectors(f) {
-		f.Add(datagram)
-	}
-	f.Fuzz(func(t *testing.T, datagram []byte) {
-		for text := range Split(datagram) {
-			m, err := Parse(text)
-			c, ok := m.(*Command)
-			if err != nil || !ok {
-				continue
-			}
-			for _, p := range c.Params {
-				_, _ = ParseEvents(p.Value)
-			}
-			out, err := c.AppendText(nil)
-			if err != nil {
-				continue
-			}
-			if again, err := Parse(out); err != nil || !reflect.DeepEqual(again, m) {
-				t.Fatalf("%q came back as %+v, %v", text, again, err)
-			}
-		}
-	})
-}

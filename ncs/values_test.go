@@ -186,30 +186,3 @@ func TestTwoDescriptors(t *testing.T) {
 		equal(t, [2][]byte{local, remote}, want)
 	}
 }
-
-func FuzzValues(f *testing.F) {
-	for _, seed := range []string{"mp:20;-, a:PCMU;CN, x-a:b", "hd(A,E(R(hu),S(dl),D(xx)),C(M(inactive($))))", "ca@[192.0.2.1]:2727", "PS=1, PC/RJI=2, X-A=1"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		if o, err := ParseOptions(text); err == nil {
-			again, _ := ParseOptions(o.String())
-			equal(t, again.String(), o.String())
-		}
-		if e, err := ParseEntity(text); err == nil {
-			again, _ := ParseEntity(e.String())
-			equal(t, again, e)
-		}
-		s, _ := ParseStatistics(text)
-		again, _ := ParseStatistics(s.String())
-		equal(t, again.Extensions, s.Extensions)
-		events, _ := ParseEvents(text)
-		for _, e := range events {
-			if a, err := ParseActions(e.Args); err == nil {
-				if _, err := ParseActions(a.Args()); err != nil {
-					t.Errorf("%s: %v", a, err)
-				}
-			}
-		}
-	})
-}

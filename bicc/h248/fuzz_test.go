@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"os"
+	"reflect"
+	"slices"
 	"testing"
 )
 
@@ -30,7 +32,7 @@ func FuzzBER(f *testing.F) {
 	f.Fuzz(parseAndRewrite)
 }
 
-// parseAndRewrite checks that a fault can be answered, and that what we write we also read.
+// parseAndRewrite checks that a fault can be answered, and that what we write reads as the same.
 func parseAndRewrite(t *testing.T, b []byte) {
 	m, err := Parse(b)
 	if err != nil {
@@ -46,11 +48,26 @@ func parseAndRewrite(t *testing.T, b []byte) {
 		return
 	}
 	for _, e := range encodings {
-		if out, err := m.Append(nil, e); err == nil {
-			if _, err := Parse(out); err != nil {
-				t.Fatalf("%v in %q", err, out)
-			}
+		out, err := m.Append(nil, e)
+		if err != nil {
+			continue // we read more than we may send
 		}
+		again, err := Parse(out)
+		if err != nil {
+			t.Fatalf("%v in %q", err, out)
+		}
+		// Text and BER each say things that the other cannot, so only its own must keep a message whole.
+		if (e == BER) == (Detect(b) == BER) && !reflect.DeepEqual(again, m) && !losesEmergencyOff(m, e) {
+			t.Fatalf("%v changed\n%q\ninto\n%q", e, b, out)
+		}
+		survives(t, again, e)
 	}
 	inAnnexC(m)
+}
+
+// losesEmergencyOff finds the one thing that is left out on purpose: see [Action].
+func losesEmergencyOff(m *Message, e Encoding) bool {
+	return m.Version == 1 && e != BER && slices.ContainsFunc(m.Transactions, func(t Transaction) bool {
+		return slices.ContainsFunc(t.Actions, func(a Action) bool { return a.Emergency == Off })
+	})
 }

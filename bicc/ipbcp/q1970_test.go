@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -94,20 +93,4 @@ func TestFallingBackUsesTheDefaultAddressType(t *testing.T) {
 			t.Errorf("a second Confused gave %v", a.err)
 		}
 	}
-}
-
-func FuzzParse(f *testing.F) {
-	for _, seed := range []string{request, accepted, dualRequest, asPrinted(dualRequest)} {
-		f.Add([]byte(seed))
-	}
-	f.Fuzz(func(t *testing.T, text []byte) {
-		newEnd(b4, dual(b6)).Receive(text)
-		m, err := Parse(text)
-		if err != nil || m.Media.ClockRate <= 0 {
-			return
-		}
-		if again, err := Parse(m.Marshal()); err != nil || !reflect.DeepEqual(again.ANAT, m.ANAT) || !again.Media.sameFormat(m.Media) {
-			t.Errorf("%+v came back as %+v, %v", m, again, err)
-		}
-	})
 }

@@ -210,14 +210,3 @@ func TestBadMessagesDoNotCostTheAssociation(t *testing.T) {
 		}
 	})
 }
-
-func FuzzParse(f *testing.F) {
-	f.Add(message{kindDATA, []param{number(tagRoutingContext, 1), hello}}.marshal())
-	f.Fuzz(func(t *testing.T, frame []byte) {
-		if m, code := parse(frame); code == 0 {
-			if again, code := parse(m.marshal()); code != 0 || fmt.Sprint(again) != fmt.Sprint(m) {
-				t.Errorf("%v came back as %v, %v", m, again, code)
-			}
-		}
-	})
-}

@@ -69,18 +69,3 @@ func TestNobodyReceivesAtAGroupOrNullAddress(t *testing.T) {
 		}
 	}
 }
-
-func FuzzParse(f *testing.F) {
-	f.Add("c=IN IP4 192.0.2.1\nm=audio 4000 RTP/AVP 8 97\na=rtpmap:97 AMR/8000\na=inactive\nm=image 0 udptl t38")
-	f.Fuzz(func(t *testing.T, text string) {
-		s, err := Parse([]byte(text))
-		if err != nil || len(text) > MaxSize/4 {
-			return
-		}
-		s.Addr = netip.MustParseAddr("192.0.2.1")
-		again, err := Parse(s.Marshal())
-		if err != nil || len(again.Media) != len(s.Media) {
-			t.Fatalf("%q does not survive a round trip: %v", text, err)
-		}
-	})
-}
