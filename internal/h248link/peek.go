@@ -15,7 +15,7 @@ func firstTransaction(message []byte) (h248.TransactionKind, h248.TransactionID)
 	var kind h248.TransactionKind
 	words := 0
 	for word := range bytes.FieldsFuncSeq(message, func(r rune) bool { return r <= ' ' || r == '=' || r == '{' }) {
-		if kind != 0 {
+		if kind != 0 && '0' <= word[0] && word[0] <= '9' { // or else that was the sender's name
 			var id h248.TransactionID
 			for ; len(word) > 0 && '0' <= word[0] && word[0] <= '9'; word = word[1:] {
 				id = id*10 + h248.TransactionID(word[0]-'0')
@@ -26,6 +26,7 @@ func firstTransaction(message []byte) (h248.TransactionKind, h248.TransactionID)
 		if words++; words > most {
 			break
 		}
+		kind = 0
 		for _, t := range transactionTokens {
 			if len(word) == len(t.token) && bytes.EqualFold(word, []byte(t.token)) {
 				kind = t.kind
