@@ -61,6 +61,9 @@ type Gateway struct {
 	control  chan *contract.PluginControl
 	reading  sync.WaitGroup
 	records  *store.Log[Call]
+	runs     *store.Table[run]
+	hostID   string
+	closed   sync.Once
 
 	reloading sync.Mutex
 	reloads   uint64
@@ -74,11 +77,12 @@ type Gateway struct {
 	tones      settings.Tones
 	trimming   loop.Timer
 	watchers   map[*watcher]struct{}
+	upgrade    Upgrade
 	stopping   bool
 }
 
-// Start opens the gateway's sockets and starts to take calls.
-func Start(s *settings.Settings, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
+// Start opens the gateway's sockets and starts to take calls. It resumes those that it had under the same host.
+func Start(s *settings.Settings, hostID string, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
 	var state *store.Store
 	if s.State != "" {
 		var err error
@@ -87,16 +91,18 @@ func Start(s *settings.Settings, engine *media.Engine, network Network, log *slo
 		}
 	}
 	g := &Gateway{
-		store: state, records: store.NewLog[Call](state, "records"), network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
+		store: state, records: store.NewLog[Call](state, "records"), runs: store.NewTable[run](state, "run"),
+		hostID: hostID, network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
 	g.startTraces(s.Trace)
 	var err error
 	g.loop.Do(func() { err = g.start(s) })
 	if err != nil {
-		g.Close()
+		g.Abandon(false)
 		return nil, err
 	}
+	g.accept(s)
 	return g, nil
 }
 
@@ -111,10 +117,15 @@ func (g *Gateway) start(s *settings.Settings) error {
 	}})
 	var badTrunks error
 	g.trunks, badTrunks = trunk.NewSet(trunk.Config{Loop: g.loop, Logger: g.log, Switch: g.sw, LinkSet: g.links, Store: g.store})
-	if err := errors.Join(badMedia, badTrunks, g.startLines(s)); err != nil {
+	if err := errors.Join(badMedia, badTrunks, g.startLines(s), g.links.Reload(s.Links)); err != nil {
 		return err
 	}
-	if g.load(s); g.agent != nil {
+	// Calls get their ports and CICs back before anything is audited or reset.
+	g.load(s)
+	if err := g.resume(); err != nil {
+		return err
+	}
+	if g.agent != nil {
 		g.reading.Go(g.agent.Serve)
 	}
 	return g.links.Start()
@@ -191,6 +202,12 @@ func (g *Gateway) Close() {
 		time.Sleep(pollInterval)
 	}
 	g.loop.Stop()
+	g.closeSockets()
+}
+
+func (g *Gateway) closeSockets() { g.closed.Do(g.closeOnce) }
+
+func (g *Gateway) closeOnce() {
 	<-g.loop.Done()
 	g.links.Close()
 	if g.controller != nil {

@@ -109,6 +109,10 @@ func (g *Gateway) Call(id string) (Call, error) {
 	}) {
 		return c, nil
 	}
+	return g.record(id)
+}
+
+func (g *Gateway) record(id string) (Call, error) {
 	for c, err := range g.records.Descend(id, id+"\x00") {
 		return c, err
 	}

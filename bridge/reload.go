@@ -48,7 +48,8 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 		g.log.Error("the new settings are refused, and the old ones stay", "error", err)
 		return Reloaded{}, err
 	}
-	for _, m := range numbers(s) {
+	g.accept(s)
+	for _, m := range numbers(s, g.settings.State) {
 		select {
 		case g.control <- m:
 		case <-g.loop.Done():
@@ -66,6 +67,19 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 		g.log.Warn("some links change when their calls have ended", "links", r.Postponed)
 	}
 	return r, nil
+}
+
+// accept keeps a copy of settings that are in effect, and logs what is doubtful in them.
+func (g *Gateway) accept(s *settings.Settings) {
+	const shown = 20
+	for _, warning := range s.Warnings[:min(len(s.Warnings), shown)] {
+		g.log.Warn("the settings may be wrong", "warning", warning.String())
+	}
+	if s.State == g.settings.State {
+		if err := s.KeepAccepted(); err != nil {
+			g.log.Warn("cannot keep a copy of the settings", "error", err)
+		}
+	}
 }
 
 // load puts into effect all of the settings that can change.

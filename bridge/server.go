@@ -3,6 +3,8 @@ package bridge
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"log/slog"
 	"slices"
 	"sync/atomic"
 
@@ -18,8 +20,9 @@ var errNotStarted = status.Error(codes.Unavailable, "the gateway has not been st
 // A Server is the plugin's end of the contract. It runs one gateway, for as long as the control stream lasts.
 type Server struct {
 	contract.UnimplementedGatewayServer
-	// Open starts the gateway from a settings file. stop is called when the host has gone or asks for it.
-	Open func(settingsPath string) (g *Gateway, stop func(), err error)
+	Log *slog.Logger
+	// Open starts the gateway. stop is called when the host has gone or asks for it.
+	Open func(s *settings.Settings, hostID string) (g *Gateway, stop func(), err error)
 
 	taken   atomic.Bool
 	gateway atomic.Pointer[Gateway]
@@ -34,13 +37,17 @@ func (s *Server) Control(stream contract.Gateway_ControlServer) error {
 	if s.taken.Swap(true) {
 		return status.Error(codes.AlreadyExists, "the gateway has a host already")
 	}
-	g, stop, err := s.Open(first.GetStart())
+	loaded, err := s.prepare(stream, first.GetStart())
+	if err != nil {
+		return status.Error(codes.FailedPrecondition, err.Error())
+	}
+	g, stop, err := s.Open(loaded, first.GetStart().GetHost())
 	if err != nil {
 		return status.Error(codes.FailedPrecondition, err.Error())
 	}
 	defer stop()
 	s.gateway.Store(g)
-	for _, m := range numbers(g.settings) {
+	for _, m := range numbers(loaded, loaded.State) {
 		if err := stream.Send(m); err != nil {
 			return err
 		}
@@ -62,8 +69,29 @@ func (s *Server) Control(stream contract.Gateway_ControlServer) error {
 	}
 }
 
+// prepare reads the settings. For an upgrade, it then waits until the last plugin has gone.
+func (s *Server) prepare(stream contract.Gateway_ControlServer, start *contract.Start) (*settings.Settings, error) {
+	loaded, err := settings.Load(start.GetSettings())
+	switch state := start.GetState(); {
+	case start.GetPrepare() && err != nil:
+		return nil, err
+	case start.GetPrepare() && loaded.State != state:
+		return nil, fmt.Errorf("state cannot change in an upgrade, since the calls are in %s; put it back, or restart tandem", state)
+	case start.GetPrepare():
+		if err = stream.Send(&contract.PluginControl{Kind: &contract.PluginControl_Prepared{}}); err == nil {
+			_, err = stream.Recv()
+		}
+	case state != "" && (err != nil || loaded.State != state || start.GetAccepted()):
+		if accepted, noCopy := settings.LoadAccepted(start.GetSettings(), state); noCopy == nil {
+			s.Log.Warn("restarting with the last settings that were accepted", "error", err)
+			return accepted, nil
+		}
+	}
+	return loaded, err
+}
+
 // numbers tells the host what the gateway routes, and then that it has started.
-func numbers(s *settings.Settings) []*contract.PluginControl {
+func numbers(s *settings.Settings, state string) []*contract.PluginControl {
 	plan := s.DialPlan
 	first := &contract.Numbers{Plan: &contract.DialPlan{
 		Country: plan.Country, Area: plan.Area, NationalPrefix: plan.NationalPrefix,
@@ -90,7 +118,7 @@ func numbers(s *settings.Settings) []*contract.PluginControl {
 		}
 		messages = append(messages, &contract.PluginControl{Kind: &contract.PluginControl_Numbers{Numbers: batch}})
 	}
-	return append(messages, &contract.PluginControl{Kind: &contract.PluginControl_Started{}})
+	return append(messages, &contract.PluginControl{Kind: &contract.PluginControl_Started{Started: &contract.Started{State: state}}})
 }
 
 func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
@@ -104,6 +132,11 @@ func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
 			g.loop.Post(func() { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Pong{}}) })
 		case *contract.HostControl_Drain:
 			g.loop.Post(g.drain)
+		case *contract.HostControl_HandOver:
+			g.Abandon(true)
+			return
+		case *contract.HostControl_Upgraded:
+			g.loop.Post(func() { g.upgrade = Upgrade{o.Upgraded.GetId(), true, o.Upgraded.GetRefusal()} })
 		case *contract.HostControl_Clear:
 			g.loop.Post(g.clear)
 		case *contract.HostControl_Trace:

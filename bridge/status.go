@@ -3,6 +3,7 @@ package bridge
 import (
 	"fmt"
 	"maps"
+	"os"
 	"runtime"
 	"time"
 
@@ -16,6 +17,9 @@ type Status struct {
 	Ready    bool      `json:"ready"`
 	Draining bool      `json:"draining"`
 	Started  time.Time `json:"started"`
+	PID      int       `json:"pid"`
+	// Upgrade is the last one that was asked for.
+	Upgrade Upgrade `json:"upgrade,omitzero"`
 	// Alarms say what needs the operator.
 	Alarms []string `json:"alarms"`
 
@@ -51,6 +55,7 @@ func (g *Gateway) Drain(on bool) error {
 			return ErrStopped
 		}
 		g.sw.Draining = on
+		g.noteRun()
 		return nil
 	})
 }
@@ -59,7 +64,7 @@ func (g *Gateway) Drain(on bool) error {
 func (g *Gateway) Status() Status {
 	rtp := g.engine.Stats()
 	s := Status{
-		Started: g.started, Alarms: []string{}, Lines: map[plugin.LineState]int{}, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
+		Started: g.started, PID: os.Getpid(), Alarms: []string{}, Lines: map[plugin.LineState]int{}, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
 		RTPSent: rtp.Sent, RTPUnauthentic: rtp.Unauthentic, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
 	}
 	failing, lost := g.store.Health()
@@ -68,7 +73,7 @@ func (g *Gateway) Status() Status {
 	}
 	g.loop.Do(func() {
 		tally := &g.sw.Tally
-		s.Calls, s.Draining = g.sw.Len(), g.sw.Draining
+		s.Calls, s.Draining, s.Upgrade = g.sw.Len(), g.sw.Draining, g.upgrade
 		s.Ended, s.Answered, s.Emergency, s.TalkSeconds = maps.Clone(tally.Causes), tally.Answered, tally.Emergency, tally.Talked.Seconds()
 		if g.agent != nil {
 			s.Lines = g.agent.States()

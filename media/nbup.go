@@ -38,6 +38,7 @@ type nbSession struct {
 	combinations []nbup.Combination
 	chained      bool // the last initialisation frame said that more follow
 	ready, noCRC bool
+	reinitiates  bool // it was resumed with no record of the initialisation
 	tries        int
 	due          time.Duration
 
@@ -81,7 +82,7 @@ func (n *nbSession) next(s *Stream) (*nbSession, error) {
 
 // tick reports whether an initialisation is under way.
 func (n *nbSession) tick(t *Termination, w *worker) bool {
-	if n == nil || !n.Initiator || n.ready || n.tries == nbInitTries || !t.rtp.known() {
+	if n == nil || !n.Initiator && !n.reinitiates || n.ready || n.tries == nbInitTries || !t.rtp.known() {
 		return false
 	}
 	if w.now >= n.due {

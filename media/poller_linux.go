@@ -56,3 +56,12 @@ func (p *poller) close() {
 	_ = unix.Close(p.event)
 	_ = unix.Close(p.epoll)
 }
+
+// systemClock is shared by all processes, and no test can fake it. It is clockOffset ahead of the workers' clock.
+func systemClock() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every Linux has it
+	return time.Duration(now.Nano())
+}
+
+var clockOffset = systemClock() - monotonic()

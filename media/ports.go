@@ -11,10 +11,11 @@ import (
 // A portPool hands out the pair of ports that has been free longest, so that one
 // call's late packets are long gone when the next call gets it.
 type portPool struct {
-	addr netip.Addr
-	dscp uint8
-	mu   sync.Mutex
-	free []uint16
+	addr        netip.Addr
+	dscp        uint8
+	first, last uint16
+	mu          sync.Mutex
+	free        []uint16
 }
 
 // A portPair is a termination's two sockets.
@@ -25,7 +26,7 @@ type portPair struct {
 }
 
 func newPortPool(addr netip.Addr, cfg Config) *portPool {
-	p := &portPool{addr: addr, dscp: cfg.DSCP}
+	p := &portPool{addr: addr, dscp: cfg.DSCP, first: cfg.FirstPort, last: cfg.LastPort}
 	for port := max((int(cfg.FirstPort)+1)&^1, 2); port < int(cfg.LastPort); port += 2 {
 		p.free = append(p.free, uint16(port))
 	}
@@ -37,19 +38,27 @@ func (p *portPool) open() (pair portPair, err error) {
 	defer p.mu.Unlock()
 	for range len(p.free) {
 		port := p.free[0]
-		pair, p.free = portPair{pool: p, local: netip.AddrPortFrom(p.addr, port)}, p.free[1:]
-		if pair.rtp, err = openSocket(pair.local, p.dscp); err == nil {
-			if pair.rtcp, err = openSocket(netip.AddrPortFrom(p.addr, port+1), p.dscp); err == nil {
-				return pair, nil
-			}
-			pair.rtp.close()
+		p.free = p.free[1:]
+		if pair, err = p.bind(port); err == nil {
+			return pair, nil
 		}
 		p.free = append(p.free, port)
 		if !errors.Is(err, syscall.EADDRINUSE) { // another program's port is only skipped
-			return pair, fmt.Errorf("media: opening %s: %w", pair.local, err)
+			return pair, err
 		}
 	}
 	return pair, ErrNoPorts
+}
+
+func (p *portPool) bind(port uint16) (pair portPair, err error) {
+	pair = portPair{pool: p, local: netip.AddrPortFrom(p.addr, port)}
+	if pair.rtp, err = openSocket(pair.local, p.dscp); err == nil {
+		if pair.rtcp, err = openSocket(netip.AddrPortFrom(p.addr, port+1), p.dscp); err == nil {
+			return pair, nil
+		}
+		pair.rtp.close()
+	}
+	return pair, fmt.Errorf("media: opening %s: %w", pair.local, err)
 }
 
 func (pair portPair) close() {
@@ -58,5 +67,7 @@ func (pair portPair) close() {
 	p := pair.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.free = append(p.free, pair.local.Port())
+	if port := pair.local.Port(); p.first <= port && port < p.last { // a resumed one may be from an earlier range
+		p.free = append(p.free, port)
+	}
 }

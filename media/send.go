@@ -41,6 +41,9 @@ type sequencer struct {
 	at        time.Duration
 
 	packets, octets uint64
+	// spent is the moment up to which SRTP's allowance of numbers has been used, and skipped is as in [Position].
+	spent   time.Duration
+	skipped uint64
 }
 
 func ticks(d time.Duration, clockRate int) uint32 {
@@ -93,6 +96,9 @@ func (t *Termination) send(w *worker, p *packet, f *Format) {
 }
 
 func (t *Termination) sendRTP(w *worker, p packet, payloadType uint8, clockRate int) {
+	if t.stream.SRTP != nil && !t.out.ration(&p, w.now) {
+		return
+	}
 	if fresh := t.out.stamp(&p, clockRate, w.now); !fresh && (t.stream.SRTP != nil || t.web != nil) {
 		return
 	}
@@ -104,7 +110,7 @@ func (t *Termination) sendRTP(w *worker, p packet, payloadType uint8, clockRate 
 	binary.BigEndian.PutUint16(data[2:], p.sequence)
 	binary.BigEndian.PutUint32(data[4:], p.timestamp)
 	binary.BigEndian.PutUint32(data[8:], t.out.ssrc)
-	t.out.packets++
+	t.out.packets, t.out.skipped = t.out.packets+1, 0
 	t.out.octets += uint64(len(p.payload))
 	if t.web != nil {
 		w.count(t.web.write(data))

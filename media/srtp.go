@@ -56,11 +56,12 @@ type crypto struct{ in, out keyed }
 
 type keyed struct {
 	*srtp.Context
-	id string
+	id    string
+	guess *rolloverGuess // not nil until a resumed stream has had a packet
 }
 
 // next keeps the state of a direction whose key stays, since its packet index has to go on.
-func (c crypto) next(keys *SRTP) (next crypto, err error) {
+func (c *crypto) next(keys *SRTP) (next crypto, err error) {
 	if keys == nil {
 		return crypto{}, nil
 	}
@@ -78,20 +79,25 @@ func (k keyed) next(suite Suite, key []byte) (_ keyed, err error) {
 	if len(key) != suite.KeySize() || len(key) == 0 {
 		return k, fmt.Errorf("a key of %d bytes does not suit %q", len(key), suite)
 	}
-	k.id = id
+	k.id, k.guess = id, nil
 	k.Context, err = srtp.CreateContext(key[:masterKeySize], key[masterKeySize:], profiles[suite],
 		srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
 	return k, err
 }
 
-func (c crypto) open(w *worker, data []byte, control bool) (_ []byte, ok bool) {
+func (c *crypto) open(w *worker, data []byte, control bool) (_ []byte, ok bool) {
 	var err error
 	switch {
 	case c.in.Context == nil:
 	case control:
 		data, err = c.in.DecryptRTCP(data[:0], data, nil)
 	default:
-		data, err = c.in.DecryptRTP(data[:0], data, &w.header.Header)
+		if c.in.guess != nil {
+			c.in.guessRollover(data)
+		}
+		if data, err = c.in.DecryptRTP(data[:0], data, &w.header.Header); err == nil {
+			c.in.guess = nil
+		}
 	}
 	if err != nil {
 		w.stats.Unauthentic++
@@ -99,7 +105,7 @@ func (c crypto) open(w *worker, data []byte, control bool) (_ []byte, ok bool) {
 	return data, err == nil
 }
 
-func (c crypto) seal(data []byte, control bool) (_ []byte, ok bool) {
+func (c *crypto) seal(data []byte, control bool) (_ []byte, ok bool) {
 	var err error
 	switch {
 	case c.out.Context == nil:

@@ -1,6 +1,7 @@
 package plugin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,52 +28,40 @@ const (
 
 // A Call is the host's side of one call. It is safe for concurrent use.
 type Call struct {
-	id     string
-	setup  Setup
-	traces *traceQueue
-	stream contract.Gateway_LegClient
-	cancel context.CancelFunc
-	events chan Event
-	done   chan struct{}
+	id      string
+	leg     string // by which it is resumed; "" if it cannot be
+	setup   Setup
+	gateway *Gateway
+	events  chan Event
+	done    chan struct{}
 
 	sendTurn      chan struct{} // holds a token while a message is being sent
 	negotiateTurn chan struct{} // and this one until a negotiation has its reply
 	replies       chan *contract.Negotiated
 
-	q1912 atomic.Bool
+	stream          atomic.Pointer[legStream]
+	q1912, answered atomic.Bool
+	held            bool // belongs to receive
+
 	end   sync.Once
 	err   error
+	cause Cause // if it was the host that hung up
 }
 
 // openCall starts a leg. ctx bounds the opening, and not the call.
-func openCall(ctx context.Context, in *instance, first *contract.HostEvent) (*Call, error) {
-	life, cancel := context.WithCancel(in.ctx)
-	stopWatching := context.AfterFunc(ctx, cancel)
-	var reply *contract.PluginEvent
-	stream, err := in.client.Leg(life)
-	if err == nil {
-		_ = stream.Send(first) // Recv reports a failure
-		reply, err = stream.Recv()
-	}
-	switch {
-	case !stopWatching():
-		err = ctx.Err()
-	case err != nil:
-		err = ErrUnavailable
-	case reply.GetOpened() == nil:
-		err = Cause(reply.GetRelease().GetCause())
-	}
+func (g *Gateway) openCall(ctx context.Context, in *instance, first *contract.HostEvent) (*Call, error) {
+	stream, opened, err := in.openLeg(ctx, first)
 	if err != nil {
-		cancel()
 		return nil, err
 	}
 	c := &Call{
-		id: reply.GetOpened().GetCallId(), setup: setupFromWire(reply.GetOpened().GetSetup()), stream: stream, cancel: cancel,
-		events: make(chan Event, eventBacklog), done: make(chan struct{}), traces: in.traces,
+		id: opened.GetCallId(), leg: opened.GetLeg(), setup: setupFromWire(opened.GetSetup()), gateway: g,
+		events: make(chan Event, eventBacklog), done: make(chan struct{}),
 		sendTurn: make(chan struct{}, 1), negotiateTurn: make(chan struct{}, 1), replies: make(chan *contract.Negotiated, 1),
 	}
-	c.q1912.Store(reply.GetOpened().GetQ1912())
-	go c.receive()
+	c.stream.Store(stream)
+	c.q1912.Store(opened.GetQ1912())
+	go c.run()
 	return c, nil
 }
 
@@ -113,6 +102,7 @@ func (c *Call) Progress(ctx context.Context, p Progress) error {
 // Answer answers an accepted call. sdp may be nil if the answer to the offer was
 // given earlier. If the gateway cannot use it, the call ends with [CauseBearerUnsupported].
 func (c *Call) Answer(ctx context.Context, sdp []byte) error {
+	c.answered.Store(true)
 	return c.send(ctx, &contract.HostEvent{Kind: &contract.HostEvent_Answer{Answer: &contract.Answer{Sdp: sdp}}})
 }
 
@@ -156,21 +146,24 @@ func (c *Call) Digit(ctx context.Context, d Digit) error {
 func (c *Call) Hangup(cause Cause) { c.hangup(cause, cause) }
 
 func (c *Call) hangup(cause Cause, why error) {
-	if !c.finish(why) {
-		return
+	if c.finish(why, cmp.Or(cause, CauseUnspecified)) {
+		go c.release(c.stream.Load())
 	}
-	go func() {
-		// Cancelling the stream at once could lose the cause, so the plugin closes it.
-		time.AfterFunc(hangupTimeout, c.cancel)
-		c.sendTurn <- struct{}{}
-		_ = c.stream.Send(&contract.HostEvent{Kind: &contract.HostEvent_Release{Release: &contract.Release{Cause: uint32(cause)}}})
-	}()
+}
+
+// release tells the plugin that the host has hung up. Cancelling the stream at once could lose the cause, so the plugin closes it.
+func (c *Call) release(s *legStream) {
+	defer time.AfterFunc(hangupTimeout, s.cancel).Stop()
+	c.sendTurn <- struct{}{}
+	_ = s.Send(&contract.HostEvent{Kind: &contract.HostEvent_Release{Release: &contract.Release{Cause: uint32(c.cause)}}})
+	<-c.sendTurn
+	<-s.Context().Done()
 }
 
 // finish records why the call ended, and reports whether this is the first reason.
-func (c *Call) finish(why error) (first bool) {
+func (c *Call) finish(why error, hungUp Cause) (first bool) {
 	c.end.Do(func() {
-		c.err, first = why, true
+		c.err, c.cause, first = why, hungUp, true
 		close(c.done)
 	})
 	return first
@@ -191,63 +184,91 @@ func (c *Call) takeTurn(ctx context.Context, turn chan struct{}) error {
 }
 
 func (c *Call) send(ctx context.Context, e *contract.HostEvent) error {
-	if err := c.takeTurn(ctx, c.sendTurn); err != nil {
-		return err
+	_, err := c.sendOn(ctx, e)
+	return err
+}
+
+// sendOn waits through a restart of the plugin, and returns the stream that took the event.
+func (c *Call) sendOn(ctx context.Context, e *contract.HostEvent) (*legStream, error) {
+	for {
+		if err := c.takeTurn(ctx, c.sendTurn); err != nil {
+			return nil, err
+		}
+		s := c.stream.Load()
+		err := s.Send(e)
+		if <-c.sendTurn; err == nil {
+			return s, nil
+		}
+		select {
+		case <-s.replaced:
+		case <-c.done:
+		case <-ctx.Done():
+		}
 	}
-	err := c.stream.Send(e)
-	<-c.sendTurn
-	if err != nil {
-		<-c.done // the stream is over, and receive is about to say why
-		return c.err
-	}
-	return nil
 }
 
 func (c *Call) negotiate(ctx context.Context, e *contract.HostEvent) ([]byte, error) {
 	if err := c.takeTurn(ctx, c.negotiateTurn); err != nil {
 		return nil, err
 	}
-	if err := c.send(ctx, e); err != nil {
-		<-c.negotiateTurn
-		return nil, err
-	}
-	select {
-	case reply := <-c.replies:
-		<-c.negotiateTurn
-		if reply.GetRefusal() != "" {
-			return nil, fmt.Errorf("%w: %s", ErrSDP, reply.GetRefusal())
-		}
-		return reply.GetSdp(), nil
-	case <-c.done:
-		return nil, c.err
-	case <-ctx.Done():
-		go func() { // the reply must not be taken for the next one's
-			select {
-			case <-c.replies:
-			case <-c.done:
-			}
+	for {
+		s, err := c.sendOn(ctx, e)
+		if err != nil {
 			<-c.negotiateTurn
-		}()
-		return nil, ctx.Err()
+			return nil, err
+		}
+		switch reply, err := c.reply(ctx, s); {
+		case err != nil:
+			go func() { // the reply must not be taken for the next one's
+				_, _ = c.reply(context.Background(), s)
+				<-c.negotiateTurn
+			}()
+			return nil, err
+		case reply == nil: // the next plugin is asked the same
+		case reply.GetRefusal() != "":
+			<-c.negotiateTurn
+			return nil, fmt.Errorf("%w: %s", ErrSDP, reply.GetRefusal())
+		default:
+			<-c.negotiateTurn
+			return reply.GetSdp(), nil
+		}
 	}
 }
 
-// receive never waits for the host, so that one call cannot hold up the connection that all share.
-func (c *Call) receive() {
-	defer close(c.events)
-	defer c.cancel()
+// reply returns nil if the plugin has restarted before it could give one.
+func (c *Call) reply(ctx context.Context, s *legStream) (*contract.Negotiated, error) {
+	select {
+	case reply := <-c.replies:
+		return reply, nil
+	case <-c.done:
+		return nil, c.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-s.replaced:
+	}
+	select {
+	case reply := <-c.replies:
+		return reply, nil
+	default:
+		return nil, nil
+	}
+}
+
+// receive reports false if the stream has broken. It never waits for the host, so that
+// one call cannot hold up the connection that all share.
+func (c *Call) receive(s *legStream) (released bool) {
+	defer s.cancel()
 	for {
-		message, err := c.stream.Recv()
+		message, err := s.Recv()
 		if err != nil {
-			c.finish(ErrUnavailable)
-			return
+			return false
 		}
 		var event Event
 		switch m := message.GetKind().(type) {
 		case *contract.PluginEvent_Release:
 			c.q1912.Store(m.Release.GetQ1912())
-			c.finish(Cause(m.Release.GetCause()))
-			return
+			c.finish(Cause(m.Release.GetCause()), 0)
+			return true
 		case *contract.PluginEvent_Negotiated:
 			select {
 			case c.replies <- m.Negotiated:
@@ -256,9 +277,10 @@ func (c *Call) receive() {
 		case *contract.PluginEvent_Progress:
 			event = Progress{m.Progress.GetAlerting(), m.Progress.GetEarlyMedia(), m.Progress.GetSdp()}
 		case *contract.PluginEvent_Answer:
+			c.answered.Store(true)
 			event = Answer{m.Answer.GetSdp()}
 		case *contract.PluginEvent_Hold:
-			event = Hold{m.Hold}
+			event, c.held = Hold{m.Hold}, m.Hold
 		case *contract.PluginEvent_Reoffer:
 			event = Reoffer{}
 		case *contract.PluginEvent_Digit:

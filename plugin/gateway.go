@@ -2,13 +2,15 @@
 // takes its calls. It knows no SIP: calls carry SDP and Q.850 causes. Package
 // [github.com/tandemgw/tandem/plugin/sipgohost] joins it to a sipgo server.
 //
-// The child is supervised. If it crashes or freezes, its calls end, it is
-// started again, and in between everything fails at once with [ErrUnavailable].
+// The child is supervised. If it crashes or freezes it is started again, and in
+// between new calls fail at once with [ErrUnavailable], as do those not yet answered.
+// Answered calls go on, if the settings have a state folder: their methods wait for the restart.
 package plugin
 
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -34,12 +36,15 @@ var (
 
 // Options says which plugin to load.
 type Options struct {
-	// Path is the tandem binary. The default is "tandem", looked up in PATH.
+	// Path is the tandem binary. The default is "tandem", looked up in PATH. A restart
+	// runs the same file even if that has been replaced, until [Gateway.Upgrade].
 	Path string
 	// Settings is the path of the settings file. It is read again at each restart.
 	Settings string
 	// SHA256, if not empty, is the checksum that the binary must have, in hexadecimal.
 	SHA256 string
+	// AllowUpgrade lets the command tandem upgrade call [Gateway.Upgrade], with a binary and a checksum of its choosing.
+	AllowUpgrade bool
 	// Logger gets the plugin's log, and what the supervisor does. The default is [slog.Default].
 	Logger *slog.Logger
 }
@@ -49,9 +54,11 @@ const acceptBacklog = 4096
 
 // A Gateway is a running plugin. It is safe for concurrent use.
 type Gateway struct {
-	settings string
+	id       string // of this run of the host
+	opts     Options
 	log      *slog.Logger
-	launch   contract.Launcher
+	launcher contract.Launcher // nil but in tests
+	upgrades chan *upgrade
 	incoming chan announcement
 
 	ctx     context.Context // ends when Close is called
@@ -80,16 +87,19 @@ func Load(ctx context.Context, opts Options) (*Gateway, error) {
 		return nil, fmt.Errorf("plugin: %w: Options.Settings must name a file", ErrSettings)
 	}
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	opts.Settings = settings
 	g := &Gateway{
-		settings: settings, log: opts.Logger, launch: contract.LauncherFrom(ctx),
+		id: rand.Text(), opts: opts, log: opts.Logger, launcher: contract.LauncherFrom(ctx), upgrades: make(chan *upgrade),
 		incoming: make(chan announcement, acceptBacklog), stopped: make(chan struct{}), changed: make(chan struct{}),
 		waiting: map[dialplan.Number]struct{}{},
 	}
-	if g.launch == nil {
-		g.launch = opts.launch
-	}
-	in, err := g.start(ctx)
+	b, err := g.openBinary(opts.Path, opts.SHA256)
 	if err != nil {
+		return nil, fmt.Errorf("plugin: %w", err)
+	}
+	in, err := g.start(ctx, b, &contract.Start{})
+	if err != nil {
+		b.close()
 		return nil, fmt.Errorf("plugin: %w", err)
 	}
 	g.setCurrent(in)
@@ -106,7 +116,7 @@ func (g *Gateway) Dial(ctx context.Context, s Setup) (*Call, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, err := openCall(ctx, in, &contract.HostEvent{Kind: &contract.HostEvent_Dial{Dial: s.toWire()}})
+	c, err := g.openCall(ctx, in, &contract.HostEvent{Kind: &contract.HostEvent_Dial{Dial: s.toWire()}})
 	if err != nil {
 		return nil, err
 	}
@@ -125,7 +135,7 @@ func (g *Gateway) Accept(ctx context.Context) (*Call, error) {
 		case <-g.stopped:
 			return nil, ErrClosed
 		case a := <-g.incoming:
-			if c, err := openCall(ctx, a.from, &contract.HostEvent{Kind: &contract.HostEvent_Attach{Attach: a.leg}}); err == nil {
+			if c, err := g.openCall(ctx, a.from, &contract.HostEvent{Kind: &contract.HostEvent_Attach{Attach: a.leg}}); err == nil {
 				return c, nil
 			} // or else the caller has given up
 		}

@@ -15,14 +15,15 @@ func newNumbers() *numbers {
 	return &numbers{lines: map[dialplan.Key]bool{}, prefixes: map[dialplan.Key]bool{}, emergency: map[dialplan.Key]bool{}}
 }
 
-// readNumbers reads the control stream up to the word that the gateway has started.
-func readNumbers(control contract.Gateway_ControlClient) (*numbers, error) {
-	for n := newNumbers(); ; {
-		message, err := control.Recv()
-		if err != nil || message.GetStarted() != nil {
-			return n, err
+// readNumbers reads the control stream up to the word that the gateway has started, or is prepared to.
+func (in *instance) readNumbers() error {
+	for in.numbers = newNumbers(); ; {
+		message, err := in.control.Recv()
+		if err != nil || message.GetStarted() != nil || message.GetPrepared() != nil {
+			in.state = message.GetStarted().GetState()
+			return err
 		}
-		n.add(message.GetNumbers())
+		in.numbers.add(message.GetNumbers())
 	}
 }
 

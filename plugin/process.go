@@ -19,16 +19,44 @@ import (
 	"github.com/tandemgw/tandem/internal/contract"
 )
 
-// launch starts the plugin as a child process.
-func (o Options) launch(ctx context.Context) (_ contract.GatewayClient, kill func(), err error) {
-	name := cmp.Or(o.Path, "tandem")
-	path, err := exec.LookPath(name)
-	if errors.Is(err, exec.ErrNotFound) {
-		return nil, nil, fmt.Errorf("%s is not in PATH: %w", name, fs.ErrNotExist)
-	} else if err != nil {
-		return nil, nil, err
+// A binary is held open, so that it can be started again whatever becomes of its path.
+type binary struct {
+	path, sha256 string
+	file         *os.File
+	log          *slog.Logger
+	launch       contract.Launcher
+}
+
+func (g *Gateway) openBinary(name, sha256 string) (b *binary, err error) {
+	b = &binary{sha256: sha256, log: g.log, launch: g.launcher}
+	if b.launch != nil {
+		return b, nil
 	}
-	secure, err := o.secureConfig()
+	name = cmp.Or(name, "tandem")
+	if b.path, err = exec.LookPath(name); errors.Is(err, exec.ErrNotFound) {
+		return nil, fmt.Errorf("%s is not in PATH: %w", name, fs.ErrNotExist)
+	} else if err != nil {
+		return nil, err
+	}
+	b.launch = b.spawn
+	b.file, err = os.Open(b.path)
+	return b, err
+}
+
+func (b *binary) close() { _ = b.file.Close() }
+
+// runnable prefers the path, from which the process gets its name.
+func (b *binary) runnable() string {
+	held, _ := b.file.Stat()
+	if there, err := os.Stat(b.path); err == nil && os.SameFile(held, there) {
+		return b.path
+	}
+	return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), b.file.Fd())
+}
+
+// spawn starts the plugin as a child process.
+func (b *binary) spawn(ctx context.Context) (_ contract.GatewayClient, kill func(), err error) {
+	secure, err := b.secureConfig()
 	if err != nil {
 		return nil, nil, err
 	}
@@ -38,8 +66,9 @@ func (o Options) launch(ctx context.Context) (_ contract.GatewayClient, kill fun
 		return nil, nil, err
 	}
 	life, end := context.WithCancel(context.Background())
-	cmd := exec.CommandContext(life, path, "plugin")
-	cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+sockets, contract.LogLevelEnv+"="+lowestLevel(ctx, o.Logger).String())
+	cmd := exec.CommandContext(life, b.runnable(), "plugin")
+	cmd.Args[0] = b.path
+	cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+sockets, contract.LogLevelEnv+"="+lowestLevel(ctx, b.log).String())
 	client := goplugin.NewClient(&goplugin.ClientConfig{
 		HandshakeConfig:  contract.Handshake,
 		VersionedPlugins: contract.Plugins(nil),
@@ -49,7 +78,7 @@ func (o Options) launch(ctx context.Context) (_ contract.GatewayClient, kill fun
 		SecureConfig:     secure,
 		StartTimeout:     startTimeout,
 		Logger:           hclog.NewNullLogger(),
-		Stderr:           &logRelay{log: o.Logger},
+		Stderr:           &logRelay{log: b.log},
 	})
 	kill = func() {
 		end() // first, because Kill would wait for ever on a frozen plugin
@@ -72,16 +101,16 @@ func (o Options) launch(ctx context.Context) (_ contract.GatewayClient, kill fun
 	case strings.Contains(text, "unrecognized remote plugin message"), strings.Contains(text, "plugin exited"):
 		err = errors.New("it is not a tandem plugin, or it stopped before its handshake")
 	}
-	return nil, nil, fmt.Errorf("%s: %w", path, err)
+	return nil, nil, fmt.Errorf("%s: %w", b.path, err)
 }
 
-func (o Options) secureConfig() (*goplugin.SecureConfig, error) {
-	if o.SHA256 == "" {
+func (b *binary) secureConfig() (*goplugin.SecureConfig, error) {
+	if b.sha256 == "" {
 		return nil, nil
 	}
-	sum, err := hex.DecodeString(o.SHA256)
+	sum, err := hex.DecodeString(b.sha256)
 	if err != nil || len(sum) != sha256.Size {
-		return nil, fmt.Errorf("%w: Options.SHA256 must be 64 hexadecimal digits", ErrChecksum)
+		return nil, fmt.Errorf("%w: it must be 64 hexadecimal digits", ErrChecksum)
 	}
 	return &goplugin.SecureConfig{Checksum: sum, Hash: sha256.New()}, nil
 }

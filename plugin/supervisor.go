@@ -21,13 +21,17 @@ const (
 	missedPings  = 6
 
 	startTimeout = 30 * time.Second
+	// takeOverTimeout leaves calls that wait on an upgrade the time to go back.
+	takeOverTimeout = 10 * time.Second
 	// stopTimeout is how long the plugin gets to release its calls.
 	stopTimeout = 5 * time.Second
 
+	// The back-off is for a plugin that does not start. Calls wait on one that has, so that is restarted soon.
 	firstBackOff = 50 * time.Millisecond
 	lastBackOff  = 5 * time.Second
-	// stableAfter is how long a plugin must have run for the back-off to start over.
-	stableAfter = 30 * time.Second
+	// A plugin that fails sooner than stableAfter is restarted after crashPause, and any other at once.
+	stableAfter = time.Second
+	crashPause  = 100 * time.Millisecond
 )
 
 var errFrozen = errors.New("it stopped answering")
@@ -38,7 +42,9 @@ type instance struct {
 	cancel  context.CancelFunc
 	client  contract.GatewayClient
 	control contract.Gateway_ControlClient
+	binary  *binary
 	kill    func()
+	state   string // the folder
 	numbers *numbers
 
 	// The gateway's lock guards these two.
@@ -49,65 +55,100 @@ type instance struct {
 	orders  chan *contract.HostControl
 	drained chan struct{}
 	missed  atomic.Int32
+	ended   sync.Once
 }
 
-func (g *Gateway) start(ctx context.Context) (*instance, error) {
+// start runs a plugin up to its word that it has started, or is prepared to.
+func (g *Gateway) start(ctx context.Context, b *binary, start *contract.Start) (*instance, error) {
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
-	client, kill, err := g.launch(ctx)
+	client, kill, err := b.launch(ctx)
 	if err != nil {
 		return nil, err
 	}
 	in := &instance{
-		client: client, kill: kill, drained: make(chan struct{}), renumbered: make(chan struct{}),
+		client: client, binary: b, kill: kill, drained: make(chan struct{}), renumbered: make(chan struct{}),
 		traces: newTraceQueue(), orders: make(chan *contract.HostControl, 2*missedPings),
 	}
 	in.ctx, in.cancel = context.WithCancel(context.Background())
-	stopWatching := context.AfterFunc(ctx, in.cancel)
-	if in.control, err = client.Control(in.ctx); err == nil {
-		_ = in.control.Send(&contract.HostControl{Kind: &contract.HostControl_Start{Start: g.settings}}) // Recv reports a failure
-		in.numbers, err = readNumbers(in.control)
+	start.Settings, start.Host = g.opts.Settings, g.id
+	if err := in.greet(ctx, &contract.HostControl{Kind: &contract.HostControl_Start{Start: start}}); err != nil {
+		return nil, err
+	}
+	return in, nil
+}
+
+// greet sends one step of the start and reads the reply. If it fails, the plugin has gone.
+func (in *instance) greet(ctx context.Context, m *contract.HostControl) (err error) {
+	stopWatching := context.AfterFunc(ctx, in.end)
+	if in.control == nil {
+		in.control, err = in.client.Control(in.ctx)
+	}
+	if err == nil {
+		_ = in.control.Send(m) // Recv reports a failure
+		err = in.readNumbers()
 	}
 	switch {
 	case !stopWatching():
 		err = fmt.Errorf("starting the gateway: %w", ctx.Err())
 	case err == nil:
-		return in, nil
+		return nil
 	case status.Code(err) == codes.FailedPrecondition:
 		err = fmt.Errorf("%w:\n%s", ErrSettings, status.Convert(err).Message())
 	default:
 		err = fmt.Errorf("starting the gateway: %s", status.Convert(err).Message())
 	}
+	in.end()
+	return err
+}
+
+// end kills first: a plugin that saw its streams close would release its calls.
+func (in *instance) end() {
+	in.ended.Do(in.kill)
 	in.cancel()
-	kill()
-	return nil, err
 }
 
 func (g *Gateway) supervise(in *instance) {
 	defer close(g.stopped)
-	backOff := firstBackOff
-	for {
-		began := time.Now()
-		err := g.watch(in)
-		if g.ctx.Err() != nil {
-			return
-		}
-		g.log.Error("the plugin has failed, and its calls have ended", "error", err)
-		if time.Since(began) > stableAfter {
-			backOff = firstBackOff
-		}
-		for in = nil; in == nil; backOff = min(2*backOff, lastBackOff) {
-			select {
-			case <-g.ctx.Done():
-				return
-			case <-time.After(backOff):
+	for in != nil {
+		began, last := time.Now(), in
+		u, err := g.watch(in)
+		switch {
+		case u != nil:
+			in = g.replace(last, u)
+		case g.ctx.Err() != nil:
+			in = nil
+		default:
+			g.log.Error("the plugin has failed", "error", err)
+			var pause time.Duration
+			if time.Since(began) < stableAfter {
+				pause = crashPause
 			}
-			if in, err = g.start(g.ctx); err != nil && g.ctx.Err() == nil {
-				g.log.Error("cannot restart the plugin", "error", err)
-			}
+			in = g.restart(last, pause, false)
 		}
-		g.setCurrent(in)
-		g.log.Info("the plugin has restarted")
+		if in == nil || in.binary != last.binary {
+			last.binary.close()
+		}
+	}
+}
+
+// restart runs the last plugin's binary until it starts. It returns nil if the gateway is closed first.
+func (g *Gateway) restart(last *instance, pause time.Duration, accepted bool) *instance {
+	for backOff := firstBackOff; ; pause, backOff, accepted = backOff, min(2*backOff, lastBackOff), !accepted {
+		select {
+		case <-g.ctx.Done():
+			return nil
+		case <-time.After(pause):
+		}
+		in, err := g.start(g.ctx, last.binary, &contract.Start{State: last.state, Accepted: accepted})
+		if err == nil {
+			g.setCurrent(in)
+			g.log.Info("the plugin has restarted")
+			return in
+		}
+		if g.ctx.Err() == nil {
+			g.log.Error("cannot restart the plugin", "error", err)
+		}
 	}
 }
 
@@ -121,37 +162,42 @@ func (g *Gateway) setCurrent(in *instance) {
 	g.changed = make(chan struct{})
 }
 
-// watch serves the control stream until the plugin fails or the gateway is
-// closed. The plugin has gone when it returns.
-func (g *Gateway) watch(in *instance) error {
+// watch serves the control stream until the plugin fails, is to be upgraded, or the
+// gateway is closed. The plugin has gone when it returns.
+func (g *Gateway) watch(in *instance) (*upgrade, error) {
 	ended := make(chan error, 1)
 	var streams sync.WaitGroup
 	streams.Go(func() { ended <- g.receive(in) })
 	streams.Go(func() { in.send(g.ctx) })
 	streams.Go(func() { g.relightLamps(in) })
 	defer streams.Wait()
-	defer in.kill()
-	defer in.cancel()
+	defer in.end()
 	defer g.setCurrent(nil)
 
 	ping := time.NewTicker(pingInterval)
 	defer ping.Stop()
-	for {
+	stopped := func() error {
 		select {
 		case err := <-ended:
 			return err
+		case <-time.After(stopTimeout):
+			return errFrozen
+		}
+	}
+	for {
+		select {
+		case err := <-ended:
+			return nil, err
 		case <-ping.C:
 			if in.missed.Add(1) > missedPings {
-				return errFrozen
+				return nil, errFrozen
 			}
 			in.order(&contract.HostControl{Kind: &contract.HostControl_Ping{}})
+		case u := <-g.upgrades:
+			in.order(&contract.HostControl{Kind: &contract.HostControl_HandOver{}})
+			return u, stopped()
 		case <-g.ctx.Done():
-			select {
-			case err := <-ended:
-				return err
-			case <-time.After(stopTimeout):
-				return errFrozen
-			}
+			return nil, stopped()
 		}
 	}
 }
@@ -171,6 +217,8 @@ func (g *Gateway) receive(in *instance) error {
 		case *contract.PluginControl_Started:
 			g.renumber(in, next)
 			next = newNumbers()
+		case *contract.PluginControl_Upgrade:
+			go g.upgradeOnRequest(m.Upgrade)
 		case *contract.PluginControl_Drained:
 			drained()
 		case *contract.PluginControl_Incoming:

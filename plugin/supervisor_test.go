@@ -36,7 +36,7 @@ func (f *frozen) Recv() (*contract.PluginControl, error) {
 		return nil, f.ctx.Err()
 	}
 	f.started = true
-	return &contract.PluginControl{Kind: &contract.PluginControl_Started{Started: &contract.Empty{}}}, nil
+	return &contract.PluginControl{Kind: &contract.PluginControl_Started{Started: &contract.Started{}}}, nil
 }
 
 func TestFrozenPluginIsKilledWithinTwoSecondsAndRestartedWithBackOff(t *testing.T) {
@@ -66,7 +66,7 @@ func TestFrozenPluginIsKilledWithinTwoSecondsAndRestartedWithBackOff(t *testing.
 		}
 		time.Sleep(17 * time.Second)
 		g.Close()
-		if want := []int64{0, 1750, 1800, 1900, 2100, 2500, 3300, 4900, 8100, 13100, 18100}; !slices.Equal(milliseconds, want) {
+		if want := []int64{0, 1750, 1750, 1800, 1900, 2100, 2500, 3300, 4900, 8100, 13100, 18100}; !slices.Equal(milliseconds, want) {
 			t.Errorf("got %v, want %v", milliseconds, want)
 		}
 	})

@@ -37,7 +37,7 @@ func (g *Gateway) TraceSIP(sent bool, local, remote netip.AddrPort, message []by
 // belong in this call's trace, recent ones included. It never waits.
 func (c *Call) TraceDialog(sipCallID string) {
 	d := &contract.TracedDialog{CallId: c.id, SipCallId: []byte(sipCallID)}
-	c.traces.add(len(sipCallID), func(batch *contract.TraceBatch) { batch.Dialogs = append(batch.Dialogs, d) })
+	c.stream.Load().in.traces.add(len(sipCallID), func(batch *contract.TraceBatch) { batch.Dialogs = append(batch.Dialogs, d) })
 }
 
 // A traceQueue gathers the next batch.

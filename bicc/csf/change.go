@@ -29,6 +29,20 @@ func (g *Group) Change(cfg Config, others ...*Group) {
 	g.resetMore()
 }
 
+// Resume takes up a call that an earlier process had answered, so that its CIC is not
+// reset. It must come before the peer can be reached, and returns nil if the CIC is taken.
+func (g *Group) Resume(cic bicc.CIC, h Handler) *Call {
+	if g.calls[cic] != nil {
+		return nil
+	}
+	c := g.take(cic)
+	c.state, c.handler = answered, h
+	if !g.grace.Running() {
+		g.awaitPeer()
+	}
+	return c
+}
+
 // Retire gives up every CIC, each as soon as it is idle.
 func (g *Group) Retire() {
 	g.retired, g.reset = true, g.size()

@@ -109,7 +109,7 @@ func (g *Group) SetAvailable(available bool) {
 	}
 	if g.available = available; !available {
 		g.lose(func(c *Call) bool { return c.state != answered })
-		g.grace.Start(g.cfg.After, g.cfg.Grace, func() { g.lose(func(c *Call) bool { return !c.priority }) })
+		g.awaitPeer()
 		return
 	}
 	g.grace.Stop()
@@ -120,6 +120,10 @@ func (g *Group) SetAvailable(available bool) {
 		r.again()
 	}
 	g.resetMore()
+}
+
+func (g *Group) awaitPeer() {
+	g.grace.Start(g.cfg.After, g.cfg.Grace, func() { g.lose(func(c *Call) bool { return !c.priority }) })
 }
 
 func (g *Group) sorted() []*Call {

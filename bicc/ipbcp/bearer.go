@@ -95,6 +95,26 @@ func NewBearer(cfg Config) *Bearer {
 // Version returns the version in which the bearer was established, or 0.
 func (b *Bearer) Version() int { return b.version }
 
+// A Snapshot is an established bearer, as plain data.
+type Snapshot struct {
+	Version    int
+	Initiating bool
+	Local      netip.AddrPort
+	ANAT       []Alternative
+	Remote     Media
+}
+
+// Snapshot reports false unless the bearer is established, with no modification of ours under way.
+func (b *Bearer) Snapshot() (Snapshot, bool) {
+	return Snapshot{b.version, b.initiating, b.local, b.anat, b.remote}, b.state == established
+}
+
+// Restore makes a new bearer the one of a snapshot, with no word to the peer or the owner.
+func (b *Bearer) Restore(s Snapshot) {
+	b.enter(established)
+	b.version, b.initiating, b.local, b.anat, b.remote = s.Version, s.Initiating, s.Local, s.ANAT, s.Remote
+}
+
 // Request starts the set-up, as the initiating BIWF (8.1.1). m.Addr is ignored.
 // It returns [ErrState] if a set-up has started, unless that was rejected.
 func (b *Bearer) Request(m Media) error {

@@ -51,7 +51,7 @@ func Run() error {
 		defer cancel()
 		goplugin.Serve(&goplugin.ServeConfig{
 			HandshakeConfig:  contract.Handshake,
-			VersionedPlugins: contract.Plugins(&bridge.Server{Open: p.open}),
+			VersionedPlugins: contract.Plugins(&bridge.Server{Log: p.log, Open: p.open}),
 			GRPCServer:       goplugin.DefaultGRPCServer,
 			Logger:           hclog.NewNullLogger(),
 		})
@@ -97,18 +97,14 @@ type process struct {
 	closers []func()
 }
 
-func (p *process) open(path string) (*bridge.Gateway, func(), error) {
+func (p *process) open(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s, err := settings.Load(path)
-	if err != nil {
-		return nil, nil, err
-	}
 	engine, err := media.NewEngine(s.Media.Engine)
 	if err != nil {
 		return nil, nil, s.Unusable("media.address", err)
 	}
-	g, err := bridge.Start(s, engine, osnet.Network{}, p.log)
+	g, err := bridge.Start(s, hostID, engine, osnet.Network{}, p.log)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -116,6 +112,7 @@ func (p *process) open(path string) (*bridge.Gateway, func(), error) {
 	if s.Admin != nil {
 		l, err := osnet.Network{}.Listen(s.Admin.Listen)
 		if err != nil {
+			g.Abandon(true)
 			return nil, nil, s.Unusable("admin.listen", err)
 		}
 		stop, err := admin.Serve(l, s, g, p.log)

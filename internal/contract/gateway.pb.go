@@ -69,6 +69,9 @@ type HostControl struct {
 	//	*HostControl_Drain
 	//	*HostControl_Trace
 	//	*HostControl_Clear
+	//	*HostControl_Proceed
+	//	*HostControl_HandOver
+	//	*HostControl_Upgraded
 	Kind          isHostControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -111,13 +114,13 @@ func (x *HostControl) GetKind() isHostControl_Kind {
 	return nil
 }
 
-func (x *HostControl) GetStart() string {
+func (x *HostControl) GetStart() *Start {
 	if x != nil {
 		if x, ok := x.Kind.(*HostControl_Start); ok {
 			return x.Start
 		}
 	}
-	return ""
+	return nil
 }
 
 func (x *HostControl) GetPing() *Empty {
@@ -156,13 +159,40 @@ func (x *HostControl) GetClear() *Empty {
 	return nil
 }
 
+func (x *HostControl) GetProceed() *Empty {
+	if x != nil {
+		if x, ok := x.Kind.(*HostControl_Proceed); ok {
+			return x.Proceed
+		}
+	}
+	return nil
+}
+
+func (x *HostControl) GetHandOver() *Empty {
+	if x != nil {
+		if x, ok := x.Kind.(*HostControl_HandOver); ok {
+			return x.HandOver
+		}
+	}
+	return nil
+}
+
+func (x *HostControl) GetUpgraded() *Upgrade {
+	if x != nil {
+		if x, ok := x.Kind.(*HostControl_Upgraded); ok {
+			return x.Upgraded
+		}
+	}
+	return nil
+}
+
 type isHostControl_Kind interface {
 	isHostControl_Kind()
 }
 
 type HostControl_Start struct {
-	// The path of the settings file. It comes first, and only then.
-	Start string `protobuf:"bytes,1,opt,name=start,proto3,oneof"`
+	// It comes first, and only then.
+	Start *Start `protobuf:"bytes,1,opt,name=start,proto3,oneof"`
 }
 
 type HostControl_Ping struct {
@@ -183,6 +213,21 @@ type HostControl_Clear struct {
 	Clear *Empty `protobuf:"bytes,5,opt,name=clear,proto3,oneof"`
 }
 
+type HostControl_Proceed struct {
+	// Start, having said prepared.
+	Proceed *Empty `protobuf:"bytes,6,opt,name=proceed,proto3,oneof"`
+}
+
+type HostControl_HandOver struct {
+	// End this stream, and leave every call to the next plugin.
+	HandOver *Empty `protobuf:"bytes,7,opt,name=hand_over,json=handOver,proto3,oneof"`
+}
+
+type HostControl_Upgraded struct {
+	// How an upgrade that a plugin asked for has ended.
+	Upgraded *Upgrade `protobuf:"bytes,8,opt,name=upgraded,proto3,oneof"`
+}
+
 func (*HostControl_Start) isHostControl_Kind() {}
 
 func (*HostControl_Ping) isHostControl_Kind() {}
@@ -193,6 +238,207 @@ func (*HostControl_Trace) isHostControl_Kind() {}
 
 func (*HostControl_Clear) isHostControl_Kind() {}
 
+func (*HostControl_Proceed) isHostControl_Kind() {}
+
+func (*HostControl_HandOver) isHostControl_Kind() {}
+
+func (*HostControl_Upgraded) isHostControl_Kind() {}
+
+type Start struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The path of the settings file.
+	Settings string `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	// Names this run of the host. Only the calls that it had are resumed.
+	Host string `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
+	// As in the last plugin's Started.
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// Read the settings, say prepared, and wait: the last plugin still runs.
+	Prepare bool `protobuf:"varint,4,opt,name=prepare,proto3" json:"prepare,omitempty"`
+	// The last start has failed, so use the settings that last worked. They also stand in for files that are wrong.
+	Accepted      bool `protobuf:"varint,5,opt,name=accepted,proto3" json:"accepted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Start) Reset() {
+	*x = Start{}
+	mi := &file_plugin_gateway_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Start) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Start) ProtoMessage() {}
+
+func (x *Start) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Start.ProtoReflect.Descriptor instead.
+func (*Start) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Start) GetSettings() string {
+	if x != nil {
+		return x.Settings
+	}
+	return ""
+}
+
+func (x *Start) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *Start) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Start) GetPrepare() bool {
+	if x != nil {
+		return x.Prepare
+	}
+	return false
+}
+
+func (x *Start) GetAccepted() bool {
+	if x != nil {
+		return x.Accepted
+	}
+	return false
+}
+
+type Started struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state folder, or empty.
+	State         string `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Started) Reset() {
+	*x = Started{}
+	mi := &file_plugin_gateway_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Started) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Started) ProtoMessage() {}
+
+func (x *Started) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Started.ProtoReflect.Descriptor instead.
+func (*Started) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Started) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+type Upgrade struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Id     string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Path   string                 `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	Sha256 string                 `protobuf:"bytes,3,opt,name=sha256,proto3" json:"sha256,omitempty"`
+	// From the host: why the old plugin is still the one that runs.
+	Refusal       string `protobuf:"bytes,4,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Upgrade) Reset() {
+	*x = Upgrade{}
+	mi := &file_plugin_gateway_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Upgrade) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Upgrade) ProtoMessage() {}
+
+func (x *Upgrade) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Upgrade.ProtoReflect.Descriptor instead.
+func (*Upgrade) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Upgrade) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Upgrade) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *Upgrade) GetSha256() string {
+	if x != nil {
+		return x.Sha256
+	}
+	return ""
+}
+
+func (x *Upgrade) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
 type PluginControl struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -202,6 +448,8 @@ type PluginControl struct {
 	//	*PluginControl_Incoming
 	//	*PluginControl_Drained
 	//	*PluginControl_Numbers
+	//	*PluginControl_Prepared
+	//	*PluginControl_Upgrade
 	Kind          isPluginControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -209,7 +457,7 @@ type PluginControl struct {
 
 func (x *PluginControl) Reset() {
 	*x = PluginControl{}
-	mi := &file_plugin_gateway_proto_msgTypes[2]
+	mi := &file_plugin_gateway_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -221,7 +469,7 @@ func (x *PluginControl) String() string {
 func (*PluginControl) ProtoMessage() {}
 
 func (x *PluginControl) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[2]
+	mi := &file_plugin_gateway_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -234,7 +482,7 @@ func (x *PluginControl) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginControl.ProtoReflect.Descriptor instead.
 func (*PluginControl) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{2}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PluginControl) GetKind() isPluginControl_Kind {
@@ -244,7 +492,7 @@ func (x *PluginControl) GetKind() isPluginControl_Kind {
 	return nil
 }
 
-func (x *PluginControl) GetStarted() *Empty {
+func (x *PluginControl) GetStarted() *Started {
 	if x != nil {
 		if x, ok := x.Kind.(*PluginControl_Started); ok {
 			return x.Started
@@ -289,12 +537,30 @@ func (x *PluginControl) GetNumbers() *Numbers {
 	return nil
 }
 
+func (x *PluginControl) GetPrepared() *Empty {
+	if x != nil {
+		if x, ok := x.Kind.(*PluginControl_Prepared); ok {
+			return x.Prepared
+		}
+	}
+	return nil
+}
+
+func (x *PluginControl) GetUpgrade() *Upgrade {
+	if x != nil {
+		if x, ok := x.Kind.(*PluginControl_Upgrade); ok {
+			return x.Upgrade
+		}
+	}
+	return nil
+}
+
 type isPluginControl_Kind interface {
 	isPluginControl_Kind()
 }
 
 type PluginControl_Started struct {
-	Started *Empty `protobuf:"bytes,1,opt,name=started,proto3,oneof"`
+	Started *Started `protobuf:"bytes,1,opt,name=started,proto3,oneof"`
 }
 
 type PluginControl_Pong struct {
@@ -315,6 +581,15 @@ type PluginControl_Numbers struct {
 	Numbers *Numbers `protobuf:"bytes,5,opt,name=numbers,proto3,oneof"`
 }
 
+type PluginControl_Prepared struct {
+	Prepared *Empty `protobuf:"bytes,6,opt,name=prepared,proto3,oneof"`
+}
+
+type PluginControl_Upgrade struct {
+	// The operator asks for another binary.
+	Upgrade *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3,oneof"`
+}
+
 func (*PluginControl_Started) isPluginControl_Kind() {}
 
 func (*PluginControl_Pong) isPluginControl_Kind() {}
@@ -324,6 +599,10 @@ func (*PluginControl_Incoming) isPluginControl_Kind() {}
 func (*PluginControl_Drained) isPluginControl_Kind() {}
 
 func (*PluginControl_Numbers) isPluginControl_Kind() {}
+
+func (*PluginControl_Prepared) isPluginControl_Kind() {}
+
+func (*PluginControl_Upgrade) isPluginControl_Kind() {}
 
 // The numbers that the gateway routes. The host keeps them, so that it can tell
 // the gateway's calls from its own even while the plugin is down.
@@ -341,7 +620,7 @@ type Numbers struct {
 
 func (x *Numbers) Reset() {
 	*x = Numbers{}
-	mi := &file_plugin_gateway_proto_msgTypes[3]
+	mi := &file_plugin_gateway_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -353,7 +632,7 @@ func (x *Numbers) String() string {
 func (*Numbers) ProtoMessage() {}
 
 func (x *Numbers) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[3]
+	mi := &file_plugin_gateway_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -366,7 +645,7 @@ func (x *Numbers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Numbers.ProtoReflect.Descriptor instead.
 func (*Numbers) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{3}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Numbers) GetPlan() *DialPlan {
@@ -411,7 +690,7 @@ type DialPlan struct {
 
 func (x *DialPlan) Reset() {
 	*x = DialPlan{}
-	mi := &file_plugin_gateway_proto_msgTypes[4]
+	mi := &file_plugin_gateway_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -423,7 +702,7 @@ func (x *DialPlan) String() string {
 func (*DialPlan) ProtoMessage() {}
 
 func (x *DialPlan) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[4]
+	mi := &file_plugin_gateway_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -436,7 +715,7 @@ func (x *DialPlan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DialPlan.ProtoReflect.Descriptor instead.
 func (*DialPlan) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{4}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *DialPlan) GetCountry() string {
@@ -488,7 +767,7 @@ type TraceBatch struct {
 
 func (x *TraceBatch) Reset() {
 	*x = TraceBatch{}
-	mi := &file_plugin_gateway_proto_msgTypes[5]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -500,7 +779,7 @@ func (x *TraceBatch) String() string {
 func (*TraceBatch) ProtoMessage() {}
 
 func (x *TraceBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[5]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -513,7 +792,7 @@ func (x *TraceBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceBatch.ProtoReflect.Descriptor instead.
 func (*TraceBatch) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{5}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *TraceBatch) GetDialogs() []*TracedDialog {
@@ -549,7 +828,7 @@ type TracedDialog struct {
 
 func (x *TracedDialog) Reset() {
 	*x = TracedDialog{}
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +840,7 @@ func (x *TracedDialog) String() string {
 func (*TracedDialog) ProtoMessage() {}
 
 func (x *TracedDialog) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +853,7 @@ func (x *TracedDialog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TracedDialog.ProtoReflect.Descriptor instead.
 func (*TracedDialog) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TracedDialog) GetCallId() string {
@@ -606,7 +885,7 @@ type TraceRecord struct {
 
 func (x *TraceRecord) Reset() {
 	*x = TraceRecord{}
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -618,7 +897,7 @@ func (x *TraceRecord) String() string {
 func (*TraceRecord) ProtoMessage() {}
 
 func (x *TraceRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -631,7 +910,7 @@ func (x *TraceRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRecord.ProtoReflect.Descriptor instead.
 func (*TraceRecord) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *TraceRecord) GetUnixNanos() int64 {
@@ -684,6 +963,7 @@ type HostEvent struct {
 	//	*HostEvent_SdpAnswer
 	//	*HostEvent_Peer
 	//	*HostEvent_Gate
+	//	*HostEvent_Resume
 	Kind          isHostEvent_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -691,7 +971,7 @@ type HostEvent struct {
 
 func (x *HostEvent) Reset() {
 	*x = HostEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -703,7 +983,7 @@ func (x *HostEvent) String() string {
 func (*HostEvent) ProtoMessage() {}
 
 func (x *HostEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -716,7 +996,7 @@ func (x *HostEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostEvent.ProtoReflect.Descriptor instead.
 func (*HostEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *HostEvent) GetKind() isHostEvent_Kind {
@@ -825,6 +1105,15 @@ func (x *HostEvent) GetGate() uint32 {
 	return 0
 }
 
+func (x *HostEvent) GetResume() *Resume {
+	if x != nil {
+		if x, ok := x.Kind.(*HostEvent_Resume); ok {
+			return x.Resume
+		}
+	}
+	return nil
+}
+
 type isHostEvent_Kind interface {
 	isHostEvent_Kind()
 }
@@ -877,6 +1166,10 @@ type HostEvent_Gate struct {
 	Gate uint32 `protobuf:"varint,11,opt,name=gate,proto3,oneof"`
 }
 
+type HostEvent_Resume struct {
+	Resume *Resume `protobuf:"bytes,12,opt,name=resume,proto3,oneof"`
+}
+
 func (*HostEvent_Dial) isHostEvent_Kind() {}
 
 func (*HostEvent_Attach) isHostEvent_Kind() {}
@@ -899,6 +1192,63 @@ func (*HostEvent_Peer) isHostEvent_Kind() {}
 
 func (*HostEvent_Gate) isHostEvent_Kind() {}
 
+func (*HostEvent_Resume) isHostEvent_Kind() {}
+
+// Takes up an answered call again after the plugin has restarted.
+type Resume struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in Opened.
+	Leg string `protobuf:"bytes,1,opt,name=leg,proto3" json:"leg,omitempty"`
+	// The last hold that the host has had.
+	Held          bool `protobuf:"varint,2,opt,name=held,proto3" json:"held,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Resume) Reset() {
+	*x = Resume{}
+	mi := &file_plugin_gateway_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Resume) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Resume) ProtoMessage() {}
+
+func (x *Resume) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Resume.ProtoReflect.Descriptor instead.
+func (*Resume) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Resume) GetLeg() string {
+	if x != nil {
+		return x.Leg
+	}
+	return ""
+}
+
+func (x *Resume) GetHeld() bool {
+	if x != nil {
+		return x.Held
+	}
+	return false
+}
+
 type PluginEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -918,7 +1268,7 @@ type PluginEvent struct {
 
 func (x *PluginEvent) Reset() {
 	*x = PluginEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -930,7 +1280,7 @@ func (x *PluginEvent) String() string {
 func (*PluginEvent) ProtoMessage() {}
 
 func (x *PluginEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -943,7 +1293,7 @@ func (x *PluginEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginEvent.ProtoReflect.Descriptor instead.
 func (*PluginEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PluginEvent) GetKind() isPluginEvent_Kind {
@@ -1086,14 +1436,16 @@ type Opened struct {
 	// Set after attach.
 	Setup *Setup `protobuf:"bytes,2,opt,name=setup,proto3" json:"setup,omitempty"`
 	// The call's trunk wants causes mapped by ITU-T Q.1912.5, and not by RFC 3398.
-	Q1912         bool `protobuf:"varint,3,opt,name=q1912,proto3" json:"q1912,omitempty"`
+	Q1912 bool `protobuf:"varint,3,opt,name=q1912,proto3" json:"q1912,omitempty"`
+	// Empty if the call cannot outlive this plugin.
+	Leg           string `protobuf:"bytes,4,opt,name=leg,proto3" json:"leg,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1105,7 +1457,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1118,7 +1470,7 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Opened) GetCallId() string {
@@ -1140,6 +1492,13 @@ func (x *Opened) GetQ1912() bool {
 		return x.Q1912
 	}
 	return false
+}
+
+func (x *Opened) GetLeg() string {
+	if x != nil {
+		return x.Leg
+	}
+	return ""
 }
 
 type Setup struct {
@@ -1169,7 +1528,7 @@ type Setup struct {
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1181,7 +1540,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1194,7 +1553,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Setup) GetFrom() *Party {
@@ -1293,7 +1652,7 @@ type Party struct {
 
 func (x *Party) Reset() {
 	*x = Party{}
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1305,7 +1664,7 @@ func (x *Party) String() string {
 func (*Party) ProtoMessage() {}
 
 func (x *Party) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1318,7 +1677,7 @@ func (x *Party) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Party.ProtoReflect.Descriptor instead.
 func (*Party) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Party) GetNumber() string {
@@ -1353,7 +1712,7 @@ type Diversion struct {
 
 func (x *Diversion) Reset() {
 	*x = Diversion{}
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1724,7 @@ func (x *Diversion) String() string {
 func (*Diversion) ProtoMessage() {}
 
 func (x *Diversion) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1737,7 @@ func (x *Diversion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diversion.ProtoReflect.Descriptor instead.
 func (*Diversion) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Diversion) GetBy() *Party {
@@ -1406,7 +1765,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1418,7 +1777,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1431,7 +1790,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Progress) GetAlerting() bool {
@@ -1464,7 +1823,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1476,7 +1835,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1489,7 +1848,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Answer) GetSdp() []byte {
@@ -1511,7 +1870,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1523,7 +1882,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1536,7 +1895,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Release) GetCause() uint32 {
@@ -1564,7 +1923,7 @@ type Digit struct {
 
 func (x *Digit) Reset() {
 	*x = Digit{}
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1576,7 +1935,7 @@ func (x *Digit) String() string {
 func (*Digit) ProtoMessage() {}
 
 func (x *Digit) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1589,7 +1948,7 @@ func (x *Digit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digit.ProtoReflect.Descriptor instead.
 func (*Digit) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Digit) GetKey() uint32 {
@@ -1617,7 +1976,7 @@ type Negotiated struct {
 
 func (x *Negotiated) Reset() {
 	*x = Negotiated{}
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1629,7 +1988,7 @@ func (x *Negotiated) String() string {
 func (*Negotiated) ProtoMessage() {}
 
 func (x *Negotiated) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1642,7 +2001,7 @@ func (x *Negotiated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Negotiated.ProtoReflect.Descriptor instead.
 func (*Negotiated) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Negotiated) GetSdp() []byte {
@@ -1668,7 +2027,7 @@ type LinesRequest struct {
 
 func (x *LinesRequest) Reset() {
 	*x = LinesRequest{}
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1680,7 +2039,7 @@ func (x *LinesRequest) String() string {
 func (*LinesRequest) ProtoMessage() {}
 
 func (x *LinesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1693,7 +2052,7 @@ func (x *LinesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinesRequest.ProtoReflect.Descriptor instead.
 func (*LinesRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *LinesRequest) GetWatch() bool {
@@ -1712,7 +2071,7 @@ type LineBatch struct {
 
 func (x *LineBatch) Reset() {
 	*x = LineBatch{}
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1724,7 +2083,7 @@ func (x *LineBatch) String() string {
 func (*LineBatch) ProtoMessage() {}
 
 func (x *LineBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1737,7 +2096,7 @@ func (x *LineBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LineBatch.ProtoReflect.Descriptor instead.
 func (*LineBatch) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LineBatch) GetLines() []*Line {
@@ -1761,7 +2120,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1773,7 +2132,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1786,7 +2145,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Line) GetNumber() string {
@@ -1836,7 +2195,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1848,7 +2207,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1861,7 +2220,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Account) GetUser() string {
@@ -1895,7 +2254,7 @@ type MessageWaiting struct {
 
 func (x *MessageWaiting) Reset() {
 	*x = MessageWaiting{}
-	mi := &file_plugin_gateway_proto_msgTypes[23]
+	mi := &file_plugin_gateway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1907,7 +2266,7 @@ func (x *MessageWaiting) String() string {
 func (*MessageWaiting) ProtoMessage() {}
 
 func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[23]
+	mi := &file_plugin_gateway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1920,7 +2279,7 @@ func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MessageWaiting.ProtoReflect.Descriptor instead.
 func (*MessageWaiting) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{23}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *MessageWaiting) GetNumber() string {
@@ -1949,7 +2308,7 @@ type Reloaded struct {
 
 func (x *Reloaded) Reset() {
 	*x = Reloaded{}
-	mi := &file_plugin_gateway_proto_msgTypes[24]
+	mi := &file_plugin_gateway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1961,7 +2320,7 @@ func (x *Reloaded) String() string {
 func (*Reloaded) ProtoMessage() {}
 
 func (x *Reloaded) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[24]
+	mi := &file_plugin_gateway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1974,7 +2333,7 @@ func (x *Reloaded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reloaded.ProtoReflect.Descriptor instead.
 func (*Reloaded) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{24}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Reloaded) GetWaiting() []string {
@@ -1996,20 +2355,38 @@ var File_plugin_gateway_proto protoreflect.FileDescriptor
 const file_plugin_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x14plugin/gateway.proto\x12\ttandem.v1\"\a\n" +
-	"\x05Empty\"\xd8\x01\n" +
-	"\vHostControl\x12\x16\n" +
-	"\x05start\x18\x01 \x01(\tH\x00R\x05start\x12&\n" +
+	"\x05Empty\"\xfb\x02\n" +
+	"\vHostControl\x12(\n" +
+	"\x05start\x18\x01 \x01(\v2\x10.tandem.v1.StartH\x00R\x05start\x12&\n" +
 	"\x04ping\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04ping\x12(\n" +
 	"\x05drain\x18\x03 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05drain\x12-\n" +
 	"\x05trace\x18\x04 \x01(\v2\x15.tandem.v1.TraceBatchH\x00R\x05trace\x12(\n" +
-	"\x05clear\x18\x05 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05clearB\x06\n" +
-	"\x04kind\"\xe9\x01\n" +
-	"\rPluginControl\x12,\n" +
-	"\astarted\x18\x01 \x01(\v2\x10.tandem.v1.EmptyH\x00R\astarted\x12&\n" +
+	"\x05clear\x18\x05 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x05clear\x12,\n" +
+	"\aproceed\x18\x06 \x01(\v2\x10.tandem.v1.EmptyH\x00R\aproceed\x12/\n" +
+	"\thand_over\x18\a \x01(\v2\x10.tandem.v1.EmptyH\x00R\bhandOver\x120\n" +
+	"\bupgraded\x18\b \x01(\v2\x12.tandem.v1.UpgradeH\x00R\bupgradedB\x06\n" +
+	"\x04kind\"\x83\x01\n" +
+	"\x05Start\x12\x1a\n" +
+	"\bsettings\x18\x01 \x01(\tR\bsettings\x12\x12\n" +
+	"\x04host\x18\x02 \x01(\tR\x04host\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12\x18\n" +
+	"\aprepare\x18\x04 \x01(\bR\aprepare\x12\x1a\n" +
+	"\baccepted\x18\x05 \x01(\bR\baccepted\"\x1f\n" +
+	"\aStarted\x12\x14\n" +
+	"\x05state\x18\x01 \x01(\tR\x05state\"_\n" +
+	"\aUpgrade\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x12\x16\n" +
+	"\x06sha256\x18\x03 \x01(\tR\x06sha256\x12\x18\n" +
+	"\arefusal\x18\x04 \x01(\tR\arefusal\"\xcb\x02\n" +
+	"\rPluginControl\x12.\n" +
+	"\astarted\x18\x01 \x01(\v2\x12.tandem.v1.StartedH\x00R\astarted\x12&\n" +
 	"\x04pong\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04pong\x12\x1c\n" +
 	"\bincoming\x18\x03 \x01(\tH\x00R\bincoming\x12,\n" +
 	"\adrained\x18\x04 \x01(\v2\x10.tandem.v1.EmptyH\x00R\adrained\x12.\n" +
-	"\anumbers\x18\x05 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbersB\x06\n" +
+	"\anumbers\x18\x05 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbers\x12.\n" +
+	"\bprepared\x18\x06 \x01(\v2\x10.tandem.v1.EmptyH\x00R\bprepared\x12.\n" +
+	"\aupgrade\x18\a \x01(\v2\x12.tandem.v1.UpgradeH\x00R\aupgradeB\x06\n" +
 	"\x04kind\"\x82\x01\n" +
 	"\aNumbers\x12'\n" +
 	"\x04plan\x18\x01 \x01(\v2\x13.tandem.v1.DialPlanR\x04plan\x12\x14\n" +
@@ -2036,7 +2413,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x04sent\x18\x02 \x01(\bR\x04sent\x12\x14\n" +
 	"\x05local\x18\x03 \x01(\fR\x05local\x12\x16\n" +
 	"\x06remote\x18\x04 \x01(\fR\x06remote\x12\x12\n" +
-	"\x04data\x18\x05 \x01(\fR\x04data\"\xb4\x03\n" +
+	"\x04data\x18\x05 \x01(\fR\x04data\"\xe1\x03\n" +
 	"\tHostEvent\x12&\n" +
 	"\x04dial\x18\x01 \x01(\v2\x10.tandem.v1.SetupH\x00R\x04dial\x12\x18\n" +
 	"\x06attach\x18\x02 \x01(\tH\x00R\x06attach\x121\n" +
@@ -2050,8 +2427,12 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"sdp_answer\x18\t \x01(\fH\x00R\tsdpAnswer\x12\x14\n" +
 	"\x04peer\x18\n" +
 	" \x01(\tH\x00R\x04peer\x12\x14\n" +
-	"\x04gate\x18\v \x01(\rH\x00R\x04gateB\x06\n" +
-	"\x04kind\"\xf9\x02\n" +
+	"\x04gate\x18\v \x01(\rH\x00R\x04gate\x12+\n" +
+	"\x06resume\x18\f \x01(\v2\x11.tandem.v1.ResumeH\x00R\x06resumeB\x06\n" +
+	"\x04kind\".\n" +
+	"\x06Resume\x12\x10\n" +
+	"\x03leg\x18\x01 \x01(\tR\x03leg\x12\x12\n" +
+	"\x04held\x18\x02 \x01(\bR\x04held\"\xf9\x02\n" +
 	"\vPluginEvent\x12+\n" +
 	"\x06opened\x18\x01 \x01(\v2\x11.tandem.v1.OpenedH\x00R\x06opened\x121\n" +
 	"\bprogress\x18\x02 \x01(\v2\x13.tandem.v1.ProgressH\x00R\bprogress\x12+\n" +
@@ -2063,11 +2444,12 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"negotiated\x12\x14\n" +
 	"\x04hold\x18\a \x01(\bH\x00R\x04hold\x12,\n" +
 	"\areoffer\x18\b \x01(\v2\x10.tandem.v1.EmptyH\x00R\areofferB\x06\n" +
-	"\x04kind\"_\n" +
+	"\x04kind\"q\n" +
 	"\x06Opened\x12\x17\n" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
 	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\x12\x14\n" +
-	"\x05q1912\x18\x03 \x01(\bR\x05q1912\"\xe8\x02\n" +
+	"\x05q1912\x18\x03 \x01(\bR\x05q1912\x12\x10\n" +
+	"\x03leg\x18\x04 \x01(\tR\x03leg\"\xe8\x02\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -2148,81 +2530,92 @@ func file_plugin_gateway_proto_rawDescGZIP() []byte {
 	return file_plugin_gateway_proto_rawDescData
 }
 
-var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_plugin_gateway_proto_goTypes = []any{
 	(*Empty)(nil),          // 0: tandem.v1.Empty
 	(*HostControl)(nil),    // 1: tandem.v1.HostControl
-	(*PluginControl)(nil),  // 2: tandem.v1.PluginControl
-	(*Numbers)(nil),        // 3: tandem.v1.Numbers
-	(*DialPlan)(nil),       // 4: tandem.v1.DialPlan
-	(*TraceBatch)(nil),     // 5: tandem.v1.TraceBatch
-	(*TracedDialog)(nil),   // 6: tandem.v1.TracedDialog
-	(*TraceRecord)(nil),    // 7: tandem.v1.TraceRecord
-	(*HostEvent)(nil),      // 8: tandem.v1.HostEvent
-	(*PluginEvent)(nil),    // 9: tandem.v1.PluginEvent
-	(*Opened)(nil),         // 10: tandem.v1.Opened
-	(*Setup)(nil),          // 11: tandem.v1.Setup
-	(*Party)(nil),          // 12: tandem.v1.Party
-	(*Diversion)(nil),      // 13: tandem.v1.Diversion
-	(*Progress)(nil),       // 14: tandem.v1.Progress
-	(*Answer)(nil),         // 15: tandem.v1.Answer
-	(*Release)(nil),        // 16: tandem.v1.Release
-	(*Digit)(nil),          // 17: tandem.v1.Digit
-	(*Negotiated)(nil),     // 18: tandem.v1.Negotiated
-	(*LinesRequest)(nil),   // 19: tandem.v1.LinesRequest
-	(*LineBatch)(nil),      // 20: tandem.v1.LineBatch
-	(*Line)(nil),           // 21: tandem.v1.Line
-	(*Account)(nil),        // 22: tandem.v1.Account
-	(*MessageWaiting)(nil), // 23: tandem.v1.MessageWaiting
-	(*Reloaded)(nil),       // 24: tandem.v1.Reloaded
+	(*Start)(nil),          // 2: tandem.v1.Start
+	(*Started)(nil),        // 3: tandem.v1.Started
+	(*Upgrade)(nil),        // 4: tandem.v1.Upgrade
+	(*PluginControl)(nil),  // 5: tandem.v1.PluginControl
+	(*Numbers)(nil),        // 6: tandem.v1.Numbers
+	(*DialPlan)(nil),       // 7: tandem.v1.DialPlan
+	(*TraceBatch)(nil),     // 8: tandem.v1.TraceBatch
+	(*TracedDialog)(nil),   // 9: tandem.v1.TracedDialog
+	(*TraceRecord)(nil),    // 10: tandem.v1.TraceRecord
+	(*HostEvent)(nil),      // 11: tandem.v1.HostEvent
+	(*Resume)(nil),         // 12: tandem.v1.Resume
+	(*PluginEvent)(nil),    // 13: tandem.v1.PluginEvent
+	(*Opened)(nil),         // 14: tandem.v1.Opened
+	(*Setup)(nil),          // 15: tandem.v1.Setup
+	(*Party)(nil),          // 16: tandem.v1.Party
+	(*Diversion)(nil),      // 17: tandem.v1.Diversion
+	(*Progress)(nil),       // 18: tandem.v1.Progress
+	(*Answer)(nil),         // 19: tandem.v1.Answer
+	(*Release)(nil),        // 20: tandem.v1.Release
+	(*Digit)(nil),          // 21: tandem.v1.Digit
+	(*Negotiated)(nil),     // 22: tandem.v1.Negotiated
+	(*LinesRequest)(nil),   // 23: tandem.v1.LinesRequest
+	(*LineBatch)(nil),      // 24: tandem.v1.LineBatch
+	(*Line)(nil),           // 25: tandem.v1.Line
+	(*Account)(nil),        // 26: tandem.v1.Account
+	(*MessageWaiting)(nil), // 27: tandem.v1.MessageWaiting
+	(*Reloaded)(nil),       // 28: tandem.v1.Reloaded
 }
 var file_plugin_gateway_proto_depIdxs = []int32{
-	0,  // 0: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
-	0,  // 1: tandem.v1.HostControl.drain:type_name -> tandem.v1.Empty
-	5,  // 2: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceBatch
-	0,  // 3: tandem.v1.HostControl.clear:type_name -> tandem.v1.Empty
-	0,  // 4: tandem.v1.PluginControl.started:type_name -> tandem.v1.Empty
-	0,  // 5: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
-	0,  // 6: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
-	3,  // 7: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
-	4,  // 8: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
-	6,  // 9: tandem.v1.TraceBatch.dialogs:type_name -> tandem.v1.TracedDialog
-	7,  // 10: tandem.v1.TraceBatch.records:type_name -> tandem.v1.TraceRecord
-	11, // 11: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
-	14, // 12: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
-	15, // 13: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
-	16, // 14: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
-	17, // 15: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
-	0,  // 16: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
-	10, // 17: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
-	14, // 18: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
-	15, // 19: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
-	16, // 20: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
-	17, // 21: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
-	18, // 22: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
-	0,  // 23: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
-	11, // 24: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
-	12, // 25: tandem.v1.Setup.from:type_name -> tandem.v1.Party
-	13, // 26: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
-	22, // 27: tandem.v1.Setup.account:type_name -> tandem.v1.Account
-	12, // 28: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
-	21, // 29: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
-	22, // 30: tandem.v1.Line.account:type_name -> tandem.v1.Account
-	1,  // 31: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
-	8,  // 32: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
-	19, // 33: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
-	23, // 34: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
-	0,  // 35: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
-	2,  // 36: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
-	9,  // 37: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
-	20, // 38: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
-	0,  // 39: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
-	24, // 40: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
-	36, // [36:41] is the sub-list for method output_type
-	31, // [31:36] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	2,  // 0: tandem.v1.HostControl.start:type_name -> tandem.v1.Start
+	0,  // 1: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
+	0,  // 2: tandem.v1.HostControl.drain:type_name -> tandem.v1.Empty
+	8,  // 3: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceBatch
+	0,  // 4: tandem.v1.HostControl.clear:type_name -> tandem.v1.Empty
+	0,  // 5: tandem.v1.HostControl.proceed:type_name -> tandem.v1.Empty
+	0,  // 6: tandem.v1.HostControl.hand_over:type_name -> tandem.v1.Empty
+	4,  // 7: tandem.v1.HostControl.upgraded:type_name -> tandem.v1.Upgrade
+	3,  // 8: tandem.v1.PluginControl.started:type_name -> tandem.v1.Started
+	0,  // 9: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
+	0,  // 10: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
+	6,  // 11: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
+	0,  // 12: tandem.v1.PluginControl.prepared:type_name -> tandem.v1.Empty
+	4,  // 13: tandem.v1.PluginControl.upgrade:type_name -> tandem.v1.Upgrade
+	7,  // 14: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
+	9,  // 15: tandem.v1.TraceBatch.dialogs:type_name -> tandem.v1.TracedDialog
+	10, // 16: tandem.v1.TraceBatch.records:type_name -> tandem.v1.TraceRecord
+	15, // 17: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
+	18, // 18: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
+	19, // 19: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
+	20, // 20: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
+	21, // 21: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
+	0,  // 22: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
+	12, // 23: tandem.v1.HostEvent.resume:type_name -> tandem.v1.Resume
+	14, // 24: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
+	18, // 25: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
+	19, // 26: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
+	20, // 27: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
+	21, // 28: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
+	22, // 29: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
+	0,  // 30: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
+	15, // 31: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
+	16, // 32: tandem.v1.Setup.from:type_name -> tandem.v1.Party
+	17, // 33: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
+	26, // 34: tandem.v1.Setup.account:type_name -> tandem.v1.Account
+	16, // 35: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
+	25, // 36: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
+	26, // 37: tandem.v1.Line.account:type_name -> tandem.v1.Account
+	1,  // 38: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
+	11, // 39: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
+	23, // 40: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
+	27, // 41: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
+	0,  // 42: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
+	5,  // 43: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
+	13, // 44: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
+	24, // 45: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
+	0,  // 46: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
+	28, // 47: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
+	43, // [43:48] is the sub-list for method output_type
+	38, // [38:43] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_plugin_gateway_proto_init() }
@@ -2236,15 +2629,20 @@ func file_plugin_gateway_proto_init() {
 		(*HostControl_Drain)(nil),
 		(*HostControl_Trace)(nil),
 		(*HostControl_Clear)(nil),
+		(*HostControl_Proceed)(nil),
+		(*HostControl_HandOver)(nil),
+		(*HostControl_Upgraded)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[2].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[5].OneofWrappers = []any{
 		(*PluginControl_Started)(nil),
 		(*PluginControl_Pong)(nil),
 		(*PluginControl_Incoming)(nil),
 		(*PluginControl_Drained)(nil),
 		(*PluginControl_Numbers)(nil),
+		(*PluginControl_Prepared)(nil),
+		(*PluginControl_Upgrade)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[8].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[11].OneofWrappers = []any{
 		(*HostEvent_Dial)(nil),
 		(*HostEvent_Attach)(nil),
 		(*HostEvent_Progress)(nil),
@@ -2256,8 +2654,9 @@ func file_plugin_gateway_proto_init() {
 		(*HostEvent_SdpAnswer)(nil),
 		(*HostEvent_Peer)(nil),
 		(*HostEvent_Gate)(nil),
+		(*HostEvent_Resume)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[9].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[13].OneofWrappers = []any{
 		(*PluginEvent_Opened)(nil),
 		(*PluginEvent_Progress)(nil),
 		(*PluginEvent_Answer)(nil),
@@ -2273,7 +2672,7 @@ func file_plugin_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_gateway_proto_rawDesc), len(file_plugin_gateway_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   25,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

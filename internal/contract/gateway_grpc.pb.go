@@ -35,8 +35,8 @@ const (
 type GatewayClient interface {
 	// Control starts the gateway, which runs until this stream ends.
 	Control(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HostControl, PluginControl], error)
-	// Leg is the host's side of one call. It begins with dial or attach, which
-	// the plugin answers with opened or release.
+	// Leg is the host's side of one call. It begins with dial, attach or resume,
+	// which the plugin answers with opened or release.
 	Leg(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[HostEvent, PluginEvent], error)
 	// Lines sends every line, then an empty batch, then changes if asked.
 	Lines(ctx context.Context, in *LinesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[LineBatch], error)
@@ -124,8 +124,8 @@ func (c *gatewayClient) Reload(ctx context.Context, in *Empty, opts ...grpc.Call
 type GatewayServer interface {
 	// Control starts the gateway, which runs until this stream ends.
 	Control(grpc.BidiStreamingServer[HostControl, PluginControl]) error
-	// Leg is the host's side of one call. It begins with dial or attach, which
-	// the plugin answers with opened or release.
+	// Leg is the host's side of one call. It begins with dial, attach or resume,
+	// which the plugin answers with opened or release.
 	Leg(grpc.BidiStreamingServer[HostEvent, PluginEvent]) error
 	// Lines sends every line, then an empty batch, then changes if asked.
 	Lines(*LinesRequest, grpc.ServerStreamingServer[LineBatch]) error

@@ -19,8 +19,8 @@ type Loop struct {
 	done  chan struct{}
 	once  sync.Once
 
-	later   []func()
-	onPanic func()
+	later, last []func()
+	onPanic     func()
 }
 
 // New starts a loop on which at most backlog events can wait.
@@ -75,6 +75,12 @@ func (l *Loop) Do(event func()) bool {
 // State machines talk to each other through it, so none is ever re-entered.
 func (l *Loop) Later(event func()) { l.later = append(l.later, event) }
 
+// Last is like Later, but waits until all that the current event has set off is done.
+func (l *Loop) Last(event func()) { l.last = append(l.last, event) }
+
+// Backlog returns the number of events that have been posted and wait. Any goroutine may call it.
+func (l *Loop) Backlog() int { return len(l.inbox) }
+
 // After runs an event when d has passed. Once cancel has been called the event
 // does not run, even if its time had already come.
 func (l *Loop) After(d time.Duration, event func()) (cancel func()) {
@@ -115,12 +121,12 @@ func (l *Loop) run() {
 			return
 		default:
 		}
-		l.dispatch(event)
-		for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
-			l.dispatch(l.later[i])
+		for l.later = append(l.later, event); len(l.later) > 0; l.later, l.last = l.last, l.later[:0] {
+			for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
+				l.dispatch(l.later[i])
+			}
+			clear(l.later)
 		}
-		clear(l.later)
-		l.later = l.later[:0]
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -116,6 +117,7 @@ type Rig struct {
 	closers []func()
 	mta     func(*mta.Config)
 	dir     string
+	forgets atomic.Bool
 
 	mu     sync.Mutex
 	log    bytes.Buffer
@@ -219,16 +221,18 @@ func (r *Rig) startSIP(opts Options) {
 
 func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
 	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true))
-	contract.RegisterGatewayServer(server, &bridge.Server{Open: func(path string) (*bridge.Gateway, func(), error) {
-		s, err := settings.Load(path)
+	contract.RegisterGatewayServer(server, &bridge.Server{Log: r.logger, Open: func(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
+		if r.forgets.Swap(false) {
+			hostID = "another"
+		}
+		g, err := bridge.Start(s, hostID, r.engine, r.Net, r.logger)
 		if err != nil {
 			return nil, nil, err
 		}
-		g, err := bridge.Start(s, r.engine, r.Net, r.logger)
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.bridge, r.server = g, server
-		return g, g.Close, err
+		return g, g.Close, nil
 	}})
 	go func() { _ = server.Serve(listener) }()
 	conn, err := grpc.NewClient("passthrough:plugin", grpc.WithTransportCredentials(insecure.NewCredentials()),
@@ -246,13 +250,20 @@ func (r *Rig) Bridge() *bridge.Gateway {
 	return r.bridge
 }
 
-// BreakPlugin cuts the host off from the plugin, which it then restarts.
+// BreakPlugin has the plugin crash. The host then restarts it.
 func (r *Rig) BreakPlugin() {
 	r.mu.Lock()
-	server := r.server
+	g, server := r.bridge, r.server
 	r.mu.Unlock()
+	g.Abandon(false)
 	server.Stop()
 	synctest.Wait()
+}
+
+// BreakBoth is like BreakPlugin, but the next plugin believes that its host is a new one too.
+func (r *Rig) BreakBoth() {
+	r.forgets.Store(true)
+	r.BreakPlugin()
 }
 
 // NewExchange starts an exchange that faces our point code.
@@ -333,7 +344,7 @@ func (r *Rig) CheckIdle() {
 	}
 	stacks := make([]byte, 1<<22)
 	stacks = stacks[:runtime.Stack(stacks, true)]
-	for _, owner := range []string{"plugin.openCall", "sipgohost.(*session)", "sipgohost.(*serverInvite)", "host.(*Host).Serve", "handset.(*Handset).listen"} {
+	for _, owner := range []string{"plugin.(*Call).run", "sipgohost.(*session)", "sipgohost.(*serverInvite)", "host.(*Host).Serve", "handset.(*Handset).listen"} {
 		left += fmt.Sprintf(", goroutines of %s %d", owner, bytes.Count(stacks, []byte(owner)))
 	}
 	if strings.ContainsAny(left, "123456789") {

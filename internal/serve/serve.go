@@ -40,7 +40,7 @@ func Run(ctx context.Context, binary, settingsPath string, debug bool) error {
 		}
 		defer sockets.close()
 	}
-	gateway, err := plugin.Load(ctx, plugin.Options{Path: binary, Settings: settingsPath, Logger: log})
+	gateway, err := plugin.Load(ctx, plugin.Options{Path: binary, Settings: settingsPath, AllowUpgrade: true, Logger: log})
 	if err != nil {
 		return err
 	}

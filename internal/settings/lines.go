@@ -22,7 +22,7 @@ const (
 )
 
 func (s *Settings) readLinesFile(path string) Faults {
-	text, err := textfile.Read(path, maxLinesFile)
+	text, err := s.readFile(path, linesFileCopy, maxLinesFile)
 	if err != nil {
 		return Faults{{path, 1, err.Error() + "; name a CSV file that tandem can read"}}
 	}

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/internal/settings/textfile"
 	"github.com/tandemgw/tandem/ncs/digitmap"
 )
 
@@ -24,7 +23,11 @@ func Load(path string) (*Settings, error) { return loadSections(path) }
 
 // loadSections reads only the sections that are named, or with no names all of them.
 func loadSections(path string, only ...string) (*Settings, error) {
-	file, err := textfile.Read(path, maxSettingsFile)
+	return (&Settings{texts: map[string]string{}}).load(path, only...)
+}
+
+func (s *Settings) load(path string, only ...string) (*Settings, error) {
+	file, err := s.readFile(path, settingsCopy, maxSettingsFile)
 	if err != nil {
 		return nil, fmt.Errorf("%w; name a settings file, or write one with tandem init", err)
 	}
@@ -36,7 +39,7 @@ func loadSections(path string, only ...string) (*Settings, error) {
 		return nil, err
 	}
 	maps.DeleteFunc(root.values, func(key string, _ any) bool { return only != nil && !slices.Contains(only, key) })
-	s := &Settings{root: root, digitMap: anyNumber}
+	s.root, s.digitMap = root, anyNumber
 	syntax := len(root.doc.faults)
 	linesFile := s.read(root)
 	faults := slices.Concat(root.doc.faults[:syntax], slices.DeleteFunc(root.doc.faults[syntax:], func(f Fault) bool { return root.doc.broken[f.Line] }))

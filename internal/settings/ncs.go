@@ -121,6 +121,9 @@ func (s *Settings) readNCS(t *table) (linesFile string) {
 	})
 	n.Zone = optional(t, "time_zone", `"America/New_York"`, time.Local, n.zone)
 	s.NCS = n
+	if s.copies != "" {
+		return required(t, "lines", `"lines.csv"`, t.file)
+	}
 	return required(t, "lines", `"lines.csv"`, t.existingFile)
 }
 

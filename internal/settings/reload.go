@@ -19,7 +19,7 @@ func (s *Settings) Follow(first *Settings) (waiting []string, err error) {
 	refuse("dialplan", s.DialPlan != first.DialPlan)
 	refuse("media.address", slices.ContainsFunc(now.Addrs, func(a netip.Addr) bool { return !slices.Contains(was.Addrs, a) }))
 	refuse("ncs", (s.NCS == nil) != (first.NCS == nil))
-	refuse("controller", !reflect.DeepEqual(s.Controller, first.Controller))
+	refuse("controller", !reflect.DeepEqual(s.Controller.keys(), first.Controller.keys()))
 	if faults != nil {
 		return nil, faults
 	}
@@ -34,6 +34,15 @@ func (s *Settings) Follow(first *Settings) (waiting []string, err error) {
 	}
 	slices.Sort(waiting)
 	return waiting, nil
+}
+
+// keys returns the section without its place in the file.
+func (c *Controller) keys() (bare Controller) {
+	if c != nil {
+		bare = *c
+		bare.section = nil
+	}
+	return bare
 }
 
 // Path returns the file that the settings came from.

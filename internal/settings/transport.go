@@ -12,10 +12,11 @@ import (
 // A Transport is how a trunk's signalling reaches its exchange.
 type Transport struct {
 	// Links are names in [Settings.Links].
-	Links []string
+	Links []string `json:"links"`
 	// OPC and DPC tell exchanges apart and settle dual seizure. A trunk with no
 	// M3UA may leave them out, and then has stand-ins that are never sent.
-	OPC, DPC m3ua.PointCode
+	OPC m3ua.PointCode `json:"opc"`
+	DPC m3ua.PointCode `json:"dpc"`
 }
 
 const (

@@ -16,8 +16,9 @@ const (
 	maxUnwritten = 100_000
 	// maxInMemory is how many entries a log with no store keeps.
 	maxInMemory = 1000
-	// A reader or a trim holds the file for this many entries at a time.
+	// A reader holds the file for this many entries at a time, and a commit trims that many.
 	pageSize = 512
+	trimSize = 16_384
 )
 
 // A Log is a table that is too large to read whole. Its keys rise with time, and the lowest are trimmed.
@@ -66,7 +67,7 @@ func (l *Log[T]) Trim(oldest string, most int) {
 		s.mu.Lock()
 		s.limits[l.table.bucket] = limit{oldest, most}
 		s.mu.Unlock()
-		s.rouse()
+		rouse(s.commitDue)
 	}
 }
 
@@ -150,7 +151,7 @@ func addToLog(b *bolt.Bucket, key, value []byte) error {
 func (l limit) trim(b *bolt.Bucket) (more bool, err error) {
 	var doomed [][]byte
 	c, count := b.Cursor(), b.Sequence()
-	for key, _ := c.First(); key != nil && len(doomed) < pageSize && (string(key) < l.oldest || count > uint64(l.most)); key, _ = c.Next() {
+	for key, _ := c.First(); key != nil && len(doomed) < trimSize && (string(key) < l.oldest || count > uint64(l.most)); key, _ = c.Next() {
 		doomed, count = append(doomed, slices.Clone(key)), count-1
 	}
 	for _, key := range doomed {
@@ -158,5 +159,5 @@ func (l limit) trim(b *bolt.Bucket) (more bool, err error) {
 			return false, err
 		}
 	}
-	return len(doomed) == pageSize, b.SetSequence(count)
+	return len(doomed) == trimSize, b.SetSequence(count)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 func key(n int) string { return fmt.Sprintf("%06d", n) }
@@ -33,17 +34,17 @@ func TestLogIsReadInRangesAndTrimmed(t *testing.T) {
 		for n := range 3000 {
 			l.Put(key(n), -1)
 		}
-		synctest.Wait()
+		time.Sleep(3 * commitDelay)
 		for n := range 4000 { // some are replaced, and some are still queued when they are read
 			l.Put(key(n), n)
 		}
 		holds(t, l, "", "z", 0, 3999)
 		holds(t, l, key(100), key(1500), 100, 1499)
 		l.Trim(key(1200), 1<<20)
-		synctest.Wait()
+		time.Sleep(3 * commitDelay)
 		holds(t, l, "", "z", 1200, 3999)
 		l.Trim("", 700)
-		synctest.Wait()
+		time.Sleep(3 * commitDelay)
 		holds(t, l, "", "z", 3300, 3999)
 		if err := s.Close(); err != nil {
 			t.Error(err)

@@ -18,29 +18,32 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// retryAfter is the pause after a failed write.
-const retryAfter = time.Second
+// commitDelay gathers changes into one commit, and is the pause after a failed one.
+const commitDelay = time.Second
 
 // A Store is an open state folder. It is safe for concurrent use. A nil Store keeps nothing.
 type Store struct {
-	path  string
-	log   *slog.Logger
-	db    *bolt.DB
-	wake  chan struct{}
-	quit  chan struct{}
-	done  chan struct{}
-	close func() error
+	path   string
+	log    *slog.Logger
+	db     *bolt.DB
+	recent recent
+	close  func() error
+
+	appendDue, commitDue, quit chan struct{}
+	running                    sync.WaitGroup
 
 	// writing is held from taking a batch until it is on disk or back in the queue.
 	writing sync.Mutex
 
-	failing atomic.Bool
-	lost    atomic.Uint64
+	appendFails, commitFails atomic.Bool
+	lost                     atomic.Uint64
 
-	mu     sync.Mutex
-	queue  changes
-	limits map[string]limit // of the logs that are to be trimmed
-	closed bool
+	mu      sync.Mutex
+	queue   changes
+	limits  map[string]limit // of the logs that are to be trimmed
+	frames  []byte
+	syncing []func()
+	closed  bool
 }
 
 // changes holds the latest value of each key, by bucket. A nil value is a deletion.
@@ -63,11 +66,16 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 		return nil, fmt.Errorf("state file %s: %w", path, err)
 	}
 	s := &Store{
-		path: path, log: log, db: db, queue: changes{}, limits: map[string]limit{},
-		wake: make(chan struct{}, 1), quit: make(chan struct{}), done: make(chan struct{}),
+		path: path, log: log, db: db, recent: recent{dir: dir}, limits: map[string]limit{},
+		appendDue: make(chan struct{}, 1), commitDue: make(chan struct{}, 1), quit: make(chan struct{}),
+	}
+	if s.queue, err = s.recent.replay(); err != nil {
+		return nil, errors.Join(err, db.Close())
 	}
 	s.close = sync.OnceValue(s.shutDown)
-	go s.write()
+	s.running.Go(s.appendRecent)
+	s.running.Go(s.commit)
+	rouse(s.commitDue)
 	return s, nil
 }
 
@@ -85,7 +93,7 @@ func (s *Store) shutDown() error {
 	s.closed = true
 	s.mu.Unlock()
 	close(s.quit)
-	<-s.done
+	s.running.Wait()
 	if err := errors.Join(s.flush(), s.db.Close()); err != nil {
 		return fmt.Errorf("state file %s: %w", s.path, err)
 	}
@@ -98,12 +106,16 @@ func (s *Store) enqueue(bucket, key string, value []byte) {
 	if !closed {
 		s.queue.set(bucket, key, value)
 	}
+	if s.db != nil && len(s.frames) < maxUnappended {
+		s.frames = appendFrame(s.frames, bucket, key, value)
+	}
 	s.mu.Unlock()
 	if closed {
 		s.log.Warn("a change came after the state file was closed, and is lost", "file", s.path, "key", key)
 		return
 	}
-	s.rouse()
+	rouse(s.appendDue)
+	rouse(s.commitDue)
 }
 
 // Health reports whether writes are failing, and how many entries of logs have been lost to that.
@@ -111,41 +123,47 @@ func (s *Store) Health() (failing bool, lost uint64) {
 	if s == nil {
 		return false, 0
 	}
-	return s.failing.Load(), s.lost.Load()
+	return s.appendFails.Load() || s.commitFails.Load(), s.lost.Load()
 }
 
-func (s *Store) rouse() {
+func rouse(due chan struct{}) {
 	select {
-	case s.wake <- struct{}{}:
+	case due <- struct{}{}:
 	default:
 	}
 }
 
-// write is the one writer. What is queued during one commit makes up the next.
-func (s *Store) write() {
-	defer close(s.done)
-	var retry <-chan time.Time // not nil while writes are failing
+// commit is the one writer of the bbolt file.
+func (s *Store) commit() {
 	for {
-		wake := s.wake
-		if retry != nil {
-			wake = nil
+		select {
+		case <-s.quit:
+			return
+		case <-s.commitDue:
 		}
 		select {
 		case <-s.quit:
 			return
-		case <-wake:
-		case <-retry:
+		case <-time.After(commitDelay):
 		}
-		retry = nil
 		err := s.flush()
-		if failing := s.failing.Swap(err != nil); err != nil {
-			if !failing {
-				s.log.Error("cannot write the state file; changes are kept in memory and retried", "file", s.path, "error", err)
-			}
-			retry = time.After(retryAfter)
-		} else if failing {
-			s.log.Info("the state file is being written again", "file", s.path)
+		if s.report(&s.commitFails, err); err != nil {
+			rouse(s.commitDue)
+		} else {
+			s.report(&s.appendFails, nil) // what was not appended is safe now
 		}
+	}
+}
+
+// report logs when writing begins to fail, and when it works again.
+func (s *Store) report(fails *atomic.Bool, err error) {
+	was, _ := s.Health()
+	fails.Store(err != nil)
+	switch failing, _ := s.Health(); {
+	case failing && !was:
+		s.log.Error("cannot write the state file; changes are kept in memory and retried", "file", s.path, "error", err)
+	case was && !failing:
+		s.log.Info("the state file is being written again", "file", s.path)
 	}
 }
 
@@ -153,11 +171,13 @@ func (s *Store) write() {
 func (s *Store) flush() error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
+	removeRecent := s.recent.seal() // first, so that the batch has all that is in those files
 	s.mu.Lock()
 	batch, limits := s.queue, s.limits
 	s.queue, s.limits = changes{}, map[string]limit{}
 	s.mu.Unlock()
 	if len(batch)+len(limits) == 0 {
+		removeRecent()
 		return nil
 	}
 	err := guard(func() error {
@@ -172,8 +192,10 @@ func (s *Store) flush() error {
 			}
 		}
 		s.queue = batch
+		return err
 	}
-	return err
+	removeRecent()
+	return nil
 }
 
 func (s *Store) trim(tx *bolt.Tx, limits map[string]limit) error {
@@ -190,7 +212,7 @@ func (s *Store) trim(tx *bolt.Tx, limits map[string]limit) error {
 			s.mu.Lock()
 			s.limits[name] = cmp.Or(s.limits[name], l)
 			s.mu.Unlock()
-			s.rouse()
+			rouse(s.commitDue)
 		}
 	}
 	return nil

@@ -121,7 +121,7 @@ func TestFullDisk(t *testing.T) {
 		want := map[string]string{"big": big, "a": "new"}
 		expect(t, s, "n", want)
 		limit(0)
-		time.Sleep(2 * retryAfter)
+		time.Sleep(2 * commitDelay)
 		synctest.Wait()
 		if text := log.String(); strings.Count(text, "cannot write") != 1 || strings.Count(text, "written again") != 1 {
 			t.Errorf("logged %s", text)

@@ -45,6 +45,14 @@ type Place interface {
 	Measure(report func(media.Quality))
 	// Close frees the termination. No other callback runs afterwards.
 	Close()
+
+	// Save reports false if the termination could not be resumed as it is now.
+	Save() (Saved, bool)
+	// ResumeRTP and ResumeBearer take up the termination that an earlier process saved, and do so at once.
+	ResumeRTP(Saved, Placement) (RTP, error)
+	ResumeBearer(Saved, BearerConfig) (Bearer, error)
+	// Abandon leaves the termination to the next process. The loop is about to stop.
+	Abandon()
 }
 
 // A Placement says where a call's media is to be.

@@ -113,11 +113,14 @@ func (p *localPlace) advertise(local netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(cmp.Or(p.advertised, local.Addr()), local.Port())
 }
 
-func (p *localPlace) Configure(s media.Stream) {
+func (p *localPlace) Configure(s media.Stream) { p.check(p.termination.Configure(p.adopt(s))) }
+
+// adopt makes a stream the place's own.
+func (p *localPlace) adopt(s media.Stream) media.Stream {
 	// The engine must not wait for the loop. Keys are too far apart to overtake each other.
 	s.OnDigit = func(d media.Digit) { go p.loop.Post(func() { p.later(func() { p.signal(d) }) }) }
 	s.Loopback, p.stream = p.echoes, s
-	p.check(p.termination.Configure(s))
+	return s
 }
 
 func (p *localPlace) Isolate(from Place, isolated bool) {

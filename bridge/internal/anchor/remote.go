@@ -33,6 +33,8 @@ type Remote struct {
 	// Voice holds the formats of the allowed codecs, in the peer's order, and
 	// Beside those of telephone events and comfort noise.
 	Voice, Beside []media.Format
+
+	text string
 }
 
 // Plain is the check for a leg that takes only plain RTP.
@@ -64,7 +66,7 @@ func ReadRemote(text []byte, allowed []media.Codec, check func(Remote) error) (R
 		if m.Kind != sdp.Audio || m.Port == 0 {
 			continue
 		}
-		r := Remote{Media: m, Session: s, Index: i}
+		r := Remote{Media: m, Session: s, Index: i, text: string(text)}
 		for _, described := range m.Formats {
 			switch f, ok := formatOf(described); {
 			case !ok || f.Codec != media.TelephoneEvent && !slices.Contains(allowed, f.Codec):
@@ -90,7 +92,7 @@ func ReadFax(text []byte, t Addressed) (r Remote, params sdp.Attributes, ok bool
 		return r, nil, false
 	}
 	for i, m := range s.Media {
-		if r = (Remote{Media: m, Session: s, Index: i}); m.IsFax() && r.Reachable(t) == nil {
+		if r = (Remote{Media: m, Session: s, Index: i, text: string(text)}); m.IsFax() && r.Reachable(t) == nil {
 			params = slices.DeleteFunc(slices.Clone(m.Attributes), func(a sdp.Attribute) bool { return !strings.HasPrefix(strings.ToUpper(a.Name), "T38") })
 			return r, params, true
 		}

@@ -36,15 +36,17 @@ type Call struct {
 	*Record
 	Log *slog.Logger
 
-	sw             *Switch
-	destination    Destination
-	routes         []Destination // those still to try
-	media          anchor.Context
-	caller, callee *Side
-	progress       *Progress // the called leg's latest
-	timer          loop.Timer
-	routeTimer     loop.Timer
-	amending       bool
+	sw              *Switch
+	destination     Destination
+	routes          []Destination // those still to try
+	media           anchor.Context
+	caller, callee  *Side
+	progress        *Progress // the called leg's latest
+	timer           loop.Timer
+	routeTimer      loop.Timer
+	checkpointTimer loop.Timer
+
+	dirty, amending, recorded bool
 }
 
 // try gives the call a new called side, at d.
@@ -168,6 +170,7 @@ func (c *Call) answer() {
 	c.routeTimer.Stop()
 	c.Log.Info("call answered")
 	c.watchMedia(0, 0)
+	c.checkpoint()
 }
 
 // mediaChecks is how often the media is looked at in the time that it may be silent.
@@ -231,6 +234,7 @@ func (c *Call) End(cause plugin.Cause, by Ender) {
 	c.State, c.Cause, c.Ended, c.EndedBy = Released, cause, time.Now(), by
 	c.timer.Stop()
 	c.routeTimer.Stop()
+	c.checkpointTimer.Stop()
 	c.sw.forget(c)
 	c.Log.Info("call released", "cause", int(cause))
 	for _, s := range []*Side{c.caller, c.callee} {

@@ -125,9 +125,9 @@ type Request struct {
 
 // A Party is someone in a call.
 type Party struct {
-	Number  dialplan.Number
-	Name    string
-	Private bool
+	Number  dialplan.Number `json:"number"`
+	Name    string          `json:"name,omitzero"`
+	Private bool            `json:"private,omitzero"`
 }
 
 // A Diversion is one forwarding of a call.

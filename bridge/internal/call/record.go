@@ -27,17 +27,20 @@ func (sw *Switch) newID(now time.Time) ID {
 
 // A Record is what is kept of a call.
 type Record struct {
-	ID                        ID
-	Caller, Callee            LegRecord
-	State                     State
-	Started, Connected, Ended time.Time
-	Cause                     plugin.Cause
-	EndedBy                   Ender
+	ID        ID           `json:"id"`
+	Caller    LegRecord    `json:"caller"`
+	Callee    LegRecord    `json:"callee"`
+	State     State        `json:"state"`
+	Started   time.Time    `json:"started"`
+	Connected time.Time    `json:"connected,omitzero"`
+	Ended     time.Time    `json:"-"`
+	Cause     plugin.Cause `json:"-"`
+	EndedBy   Ender        `json:"-"`
 	// Fault is the last thing to have gone wrong, on any route.
-	Fault string
+	Fault string `json:"fault,omitzero"`
 	// Follows names the calls that this one took its legs from, by forwarding or transfer.
-	Follows     []ID
-	ToEmergency bool
+	Follows     []ID `json:"follows,omitempty"`
+	ToEmergency bool `json:"emergency,omitzero"`
 }
 
 // An Ender is who ended a call.
@@ -53,11 +56,13 @@ const (
 
 // A LegRecord is one side of a call.
 type LegRecord struct {
-	Number, Name, Via string
-	Private           bool
-	Quality           media.Quality
+	Number  string        `json:"number"`
+	Name    string        `json:"name,omitzero"`
+	Private bool          `json:"private,omitzero"`
+	Via     string        `json:"via"`
+	Quality media.Quality `json:"quality,omitzero"`
 	// Counters are what the leg's peer has reported, in its own terms.
-	Counters string
+	Counters string `json:"-"`
 }
 
 // Warn logs what has gone wrong with the call, and puts it in its record.
@@ -73,11 +78,13 @@ func (c *Call) Amend() {
 		return
 	}
 	c.amending = true
-	c.sw.loop.Later(func() {
-		c.sw.loop.Later(func() { // after the measurements that are on their way
-			c.amending = false
-			c.sw.Keep(c.Record)
-		})
+	c.sw.loop.Last(func() { // after the measurements that are on their way
+		c.amending = false
+		// In this order, a crash between the two leaves the call with one record all the same.
+		if c.sw.Keep(c.Record); c.sw.Journal != nil && !c.recorded {
+			c.sw.Journal.Delete(string(c.ID))
+		}
+		c.recorded = true
 	})
 }
 

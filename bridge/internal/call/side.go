@@ -27,6 +27,10 @@ type Side struct {
 	pending       bool // as in [Setup]
 	suspended     bool
 	failed, over  bool
+
+	// waiting is what waits for the journal. proceeded counts what has, and until is that count for the latest write.
+	waiting          []func()
+	proceeded, until int
 }
 
 func (c *Call) newSide(kept *LegRecord) *Side {
@@ -63,8 +67,15 @@ func (s *Side) Say(e Event) {
 			return
 		}
 		s.Guard()
+		if _, isKey := e.(Digit); s.State == Answered && !isKey {
+			s.Changed()
+		}
 		if to := s.peer(); s.follow(e, s, to) && to.leg != nil {
-			to.leg.Handle(e)
+			to.InTurn(func() {
+				if !to.over {
+					to.leg.Handle(e)
+				}
+			})
 		}
 	})
 }
@@ -140,6 +151,9 @@ func (s *Side) end(cause plugin.Cause) {
 	s.measure()
 	s.Split()
 	if s.leg != nil {
-		s.sw.loop.Later(func() { s.leg.Released(cause) })
+		s.sw.loop.Later(func() {
+			s.proceed(s.until) // an answer is worth giving, even if the end comes right after it
+			s.leg.Released(cause)
+		})
 	}
 }

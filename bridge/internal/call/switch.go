@@ -27,6 +27,8 @@ type Switch struct {
 	Keep   func(*Record)
 	Tally  Tally
 	Traces *trace.Archive
+	// Journal is nil if calls are not to outlive the process.
+	Journal Journal
 
 	loop            *loop.Loop
 	log             *slog.Logger
@@ -38,6 +40,8 @@ type Switch struct {
 	emergencyRoutes []Destination
 	calls           map[ID]*Call
 	lastID          int64
+	dirty           []*Call  // to be written to the journal
+	written         []func() // to be run when they have been
 }
 
 // NewSwitch returns a switch with no routes.
@@ -110,10 +114,14 @@ func (c *Call) plan() bool {
 
 func (sw *Switch) open(r Request) *Call {
 	now := time.Now()
-	c := &Call{Request: r, sw: sw, Record: &Record{
+	return sw.newCall(r, &Record{
 		ID: sw.newID(now), State: Calling, Started: now, Callee: LegRecord{Number: r.To.Digits()},
 		Caller: LegRecord{Number: r.From.Number.Digits(), Name: r.From.Name, Private: r.From.Private, Via: r.Origin.String()},
-	}}
+	})
+}
+
+func (sw *Switch) newCall(r Request, record *Record) *Call {
+	c := &Call{Request: r, Record: record, sw: sw}
 	c.Log = sw.log.With("call", string(c.ID))
 	c.media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
 	return c
@@ -135,6 +143,7 @@ func (c *Call) start() {
 // admit counts the call among those that are up.
 func (c *Call) admit() {
 	c.sw.calls[c.ID] = c
+	c.Changed()
 	if c.timer.Stop(); !c.Emergency {
 		c.timer.Start(c.sw.loop.After, answerTimeout, func() { c.Release(plugin.CauseNoAnswer) })
 	}

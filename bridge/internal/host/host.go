@@ -3,8 +3,10 @@
 package host
 
 import (
+	"errors"
 	"strconv"
 	"sync/atomic"
+	"time"
 
 	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/contract"
@@ -26,14 +28,14 @@ type Host struct {
 	Config
 	// Media is for new legs. Each keeps the one that it began with.
 	Media   *settings.Media
-	waiting map[string]*leg // announced, and not yet attached
+	waiting map[string]*leg // announced or resumed, and not yet attached
 	lastLeg uint64
 	streams atomic.Int64
 }
 
 // New returns the host, and routes to it every number that has no other route.
 func New(cfg Config) *Host {
-	h := &Host{Config: cfg, waiting: map[string]*leg{}}
+	h := &Host{Config: cfg, waiting: map[string]*leg{}, lastLeg: uint64(time.Now().UnixNano())} // so that no restart repeats an id
 	cfg.Switch.SetHost(h)
 	return h
 }
@@ -53,7 +55,7 @@ func (h *Host) NewLeg(side *call.Side) call.Leg {
 func (h *Host) newLeg() *leg {
 	h.lastLeg++
 	return &leg{
-		host: h, id: strconv.FormatUint(h.lastLeg, 10),
+		host: h, id: strconv.FormatUint(h.lastLeg, 36),
 		session: session{Media: h.Media}, outbox: make(chan *contract.PluginEvent, outboxSize),
 	}
 }
@@ -68,22 +70,45 @@ func (h *Host) Serve(stream contract.Gateway_LegServer) error {
 	}
 	var l *leg
 	cause := plugin.CauseTemporaryFailure
-	h.Loop.Do(func() {
+	running := h.Loop.Do(func() {
 		if setup := first.GetDial(); setup != nil {
 			l, cause = h.dial(setup)
-		} else if l = h.waiting[first.GetAttach()]; l != nil {
+		} else if resume := first.GetResume(); resume != nil {
+			l = h.reattach(resume)
+		} else if waiting := h.waiting[first.GetAttach()]; waiting != nil && !waiting.resumed {
+			l = waiting
 			l.attach()
 		}
 	})
+	if !running {
+		return errAbandoned
+	}
 	release := &contract.Release{Cause: uint32(cause)}
 	if l != nil {
 		go h.receive(stream, l)
-		for e := range l.outbox {
-			_ = stream.Send(e) // receive sees a broken stream too, and ends the call
+		if !h.forward(stream, l) {
+			return errAbandoned
 		}
 		release = l.release
 	}
 	return stream.Send(&contract.PluginEvent{Kind: &contract.PluginEvent_Release{Release: release}})
+}
+
+var errAbandoned = errors.New("the call is left to the next plugin")
+
+// forward sends a leg's events, and reports false if the gateway has stopped before the call ended.
+func (h *Host) forward(stream contract.Gateway_LegServer, l *leg) bool {
+	for {
+		select {
+		case e, open := <-l.outbox:
+			if !open {
+				return true
+			}
+			_ = stream.Send(e) // receive sees a broken stream too, and ends the call
+		case <-h.Loop.Done():
+			return l.release != nil
+		}
+	}
 }
 
 func (h *Host) receive(stream contract.Gateway_LegServer, l *leg) {

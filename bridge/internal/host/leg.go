@@ -38,6 +38,7 @@ type leg struct {
 	told     media.Format   // what the other leg last heard
 	started  bool           // a caller has said Setup, with its path ready
 	answered bool
+	resumed  bool // and it has no stream yet
 	holding  bool // the host's party holds the call
 
 	outbox  chan *contract.PluginEvent // closed when the call has ended, with release set
@@ -171,7 +172,7 @@ func (l *leg) Handle(e call.Event) {
 		if !l.session.agreed() {
 			l.session.offer()
 		}
-		l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Answer{Answer: &contract.Answer{Sdp: l.session.last}}})
+		l.sendDurably(&contract.PluginEvent{Kind: &contract.PluginEvent_Answer{Answer: &contract.Answer{Sdp: l.session.last}}})
 		l.follow(false)
 	case call.Hold:
 		if l.session.held != e.Held {
@@ -186,8 +187,11 @@ func (l *leg) Handle(e call.Event) {
 
 // Released implements [call.Leg].
 func (l *leg) Released(cause plugin.Cause) {
-	delete(l.host.waiting, l.id)
-	l.timer.Stop()
+	if l.timer.Stop(); l.resumed { // the host is yet to hear the cause
+		l.timer.Start(l.host.Loop.After, attachTimeout, func() { delete(l.host.waiting, l.id) })
+	} else {
+		delete(l.host.waiting, l.id)
+	}
 	l.release = &contract.Release{Cause: uint32(cause), Q1912: l.side.UsesQ1912()}
 	close(l.outbox)
 }
@@ -276,7 +280,11 @@ func (l *leg) hold(holding bool) {
 
 func (l *leg) opened(setup *contract.Setup) {
 	l.side.Trace.Claim(trace.Opened(string(l.side.ID)))
-	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: &contract.Opened{CallId: string(l.side.ID), Setup: setup, Q1912: l.side.UsesQ1912()}}})
+	opened := &contract.Opened{CallId: string(l.side.ID), Setup: setup, Q1912: l.side.UsesQ1912()}
+	if l.host.Switch.Journal != nil {
+		opened.Leg = l.id
+	}
+	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Opened{Opened: opened}})
 }
 
 func (l *leg) progress(p call.Progress, sdp []byte) {
@@ -289,11 +297,15 @@ func (l *leg) negotiated(sdp []byte, err error) {
 	if err != nil {
 		reply.Refusal = strings.ToValidUTF8(err.Error(), "?")
 	}
-	l.send(&contract.PluginEvent{Kind: &contract.PluginEvent_Negotiated{Negotiated: reply}})
+	l.sendDurably(&contract.PluginEvent{Kind: &contract.PluginEvent_Negotiated{Negotiated: reply}})
 }
 
-func (l *leg) send(e *contract.PluginEvent) {
-	if l.side.Over() {
+func (l *leg) send(e *contract.PluginEvent) { l.side.InTurn(func() { l.emit(e) }) }
+
+func (l *leg) sendDurably(e *contract.PluginEvent) { l.side.Durably(func() { l.emit(e) }) }
+
+func (l *leg) emit(e *contract.PluginEvent) {
+	if l.release != nil || l.resumed {
 		return
 	}
 	select {

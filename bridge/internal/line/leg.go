@@ -13,14 +13,15 @@ import (
 
 // A leg is a line's part in one call.
 type leg struct {
-	line   *line
-	side   *call.Side
-	party  call.Party // who called, or the number that was dialled
-	conn   *connection
-	timer  loop.Timer // until a call with no answer is forwarded
-	gate   uint32
-	tariff *settings.Tariff // nil until the call is being charged
-	data   dataKind
+	line       *line
+	side       *call.Side
+	party      call.Party // who called, or the number that was dialled
+	conn       *connection
+	timer      loop.Timer // until a call with no answer is forwarded
+	gate       uint32
+	tariff     *settings.Tariff // nil until the call is being charged
+	data       dataKind
+	journalled standing
 
 	called, pickedUp bool
 	presented        bool // the MTA has taken the request to ring, or to play the waiting tone
@@ -62,9 +63,13 @@ func (g *leg) Handle(e call.Event) {
 	case call.Progress:
 		g.ringback = e.Alerting && !e.InBand
 	case call.Answer:
-		g.answered, g.ringback = true, false
-		g.conn.stale = true
-		g.charge()
+		g.side.Durably(func() {
+			if g.attached() && !g.side.Over() {
+				g.answered, g.ringback, g.conn.stale = true, false, true
+				g.charge()
+				g.line.changed()
+			}
+		})
 	case call.Digit:
 		if g.line.phase == inCall && !g.held {
 			g.line.signalKey(e.Key)

@@ -139,6 +139,7 @@ func (l *line) changed() {
 		l.followHook()
 		for _, g := range l.legs() {
 			g.arrange()
+			g.keepJournal()
 		}
 		l.signalPolarity()
 		l.yieldLoopback()

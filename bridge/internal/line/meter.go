@@ -25,16 +25,7 @@ type meter struct {
 // charge starts the pulses of a call that has been answered.
 func (g *leg) charge() {
 	l := g.line
-	if !l.Metering || g.side.Emergency || g.side.Route != nil {
-		return
-	}
-	plan := l.agent.Switch.Plan
-	for prefix := range plan.Prefixes(plan.Key(g.party.Number)) {
-		if g.tariff = l.agent.NCS.Tariffs[prefix]; g.tariff != nil {
-			break
-		}
-	}
-	if g.tariff == nil {
+	if !g.findTariff() {
 		return
 	}
 	if burst := g.tariff.Burst; burst > 0 {
@@ -42,6 +33,19 @@ func (g *leg) charge() {
 	}
 	l.retariff(true)
 	l.meter.since = l.meter.since.Add(time.Duration(g.tariff.Burst) * burstSpacing)
+}
+
+func (g *leg) findTariff() (found bool) {
+	l, plan := g.line, g.line.agent.Switch.Plan
+	if !l.Metering || g.side.Emergency || g.side.Route != nil {
+		return false
+	}
+	for prefix := range plan.Prefixes(plan.Key(g.party.Number)) {
+		if g.tariff = l.agent.NCS.Tariffs[prefix]; g.tariff != nil {
+			break
+		}
+	}
+	return g.tariff != nil
 }
 
 // retariff sets the rate that the line's calls add up to. A new rate starts with a

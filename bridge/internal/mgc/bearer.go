@@ -80,12 +80,16 @@ func (b *bearer) start(i *island, then func()) {
 
 // prepare adds a termination that is ready for a set-up from either end (7.1.1).
 func (b *bearer) prepare(i *island, then func()) {
-	b.place.remote = &termination{bearer: b, failed: func(err error) { b.fail(plugin.CauseTemporaryFailure, err) }}
+	b.place.remote = b.newTermination()
 	i.add(b.place.remote, func() cbc.Termination {
 		t := cbc.Prepare(requestID, cbc.Description{})
 		t.Mode = h248.SendReceive
 		return t
 	}, func(cbc.Termination) { then() })
+}
+
+func (b *bearer) newTermination() *termination {
+	return &termination{bearer: b, failed: func(err error) { b.fail(plugin.CauseTemporaryFailure, err) }}
 }
 
 func (b *bearer) fail(cause plugin.Cause, err error) {

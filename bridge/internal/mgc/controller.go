@@ -38,6 +38,7 @@ type Controller struct {
 	Config
 	link     *h248link.Link
 	gateways []*gateway
+	resumed  map[resumedKey]*island // only while the gateway starts
 	turn     int
 }
 
@@ -52,7 +53,8 @@ type Status struct {
 
 // New starts to look for the BIWFs. It must come before the link set starts.
 func New(cfg Config) (c *Controller, err error) {
-	c = &Controller{Config: cfg}
+	c = &Controller{Config: cfg, resumed: map[resumedKey]*island{}}
+	cfg.Loop.Later(func() { c.resumed = nil })
 	link := h248link.Config{
 		H248: &cfg.H248, LinkSet: cfg.LinkSet, Network: cfg.Network, Loop: cfg.Loop, Tap: cfg.Tap, Log: cfg.Log,
 		Admit: func(from h248link.Addr) bool { return c.gatewayAt(from) != nil }, Handle: c.handle, Concerns: c.concerns,

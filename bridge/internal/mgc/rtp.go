@@ -15,7 +15,6 @@ import (
 // An rtp is a plain RTP termination on a BIWF.
 type rtp struct {
 	*termination
-	local   netip.AddrPort
 	changed func()
 	sent    cbc.Termination
 }
@@ -30,7 +29,8 @@ func addRTP(i *island, t *termination, ipv6 bool, added func(*rtp)) {
 			t.fail(errNoAddress)
 			return
 		}
-		added(&rtp{termination: t, local: netip.AddrPortFrom(chosen.Local[0].RTP.Addr, chosen.Local[0].RTP.Port), changed: func() {}})
+		t.addr = netip.AddrPortFrom(chosen.Local[0].RTP.Addr, chosen.Local[0].RTP.Port)
+		added(&rtp{termination: t, changed: func() {}})
 	})
 }
 
@@ -43,7 +43,7 @@ func describe(formats []media.Format) (all []cbc.Format) {
 	return all
 }
 
-func (r *rtp) Local() netip.AddrPort { return r.local }
+func (r *rtp) Local() netip.AddrPort { return r.addr }
 
 func (r *rtp) IsPlain() bool { return true }
 
@@ -62,7 +62,7 @@ func (r *rtp) Configure(s media.Stream) {
 	}
 	if receives {
 		want.Reserve = h248.On // every format, and not only the first
-		want.Local = []cbc.Description{{RTP: &cbc.RTP{Addr: r.local.Addr(), Port: r.local.Port(), Formats: describe(s.Receive)}}}
+		want.Local = []cbc.Description{{RTP: &cbc.RTP{Addr: r.addr.Addr(), Port: r.addr.Port(), Formats: describe(s.Receive)}}}
 	}
 	if s.Remote.IsValid() && r.formats != nil {
 		remote := cbc.RTP{Addr: s.Remote.Addr(), Port: s.Remote.Port(), RTCPPort: s.RTCP.Port(), Formats: describe(r.formats), Ptime: int(s.Ptime.Milliseconds())}

@@ -2,6 +2,7 @@ package mgc
 
 import (
 	"errors"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -23,7 +24,8 @@ type termination struct {
 	id     h248.TerminationID // "" until the BIWF has chosen it
 	// formats are its voice format and then any that go beside it, once they are known.
 	formats []media.Format
-	bearer  *bearer // nil for plain RTP
+	bearer  *bearer        // nil for plain RTP
+	addr    netip.AddrPort // which has this
 
 	failed func(error)
 	// refused, if not nil, runs first when its Add fails. It may subtract it and go elsewhere, which is then no failure.

@@ -33,6 +33,7 @@ type incoming struct {
 	digitTimer loop.Timer
 
 	awaitsDigits, awaitsConnected, awaitsCOT bool
+	signalled                                bool // the answer has gone
 }
 
 // admit starts an incoming call, and reports false if it has refused it.
@@ -200,8 +201,11 @@ func (l *leg) answer() {
 	}
 	l.timer.Stop()
 	l.side.Media.Play(nil, false)
-	l.circuit.Answer()
-	if l.codecs.state == settled {
-		l.sayFormat(false)
-	}
+	l.side.Durably(func() {
+		l.circuit.Answer()
+		l.in.signalled = true
+		if l.side.Changed(); l.codecs.state == settled {
+			l.sayFormat(false)
+		}
+	})
 }

@@ -94,14 +94,17 @@ var errNoBearer = errors.New("the exchange has not set up the bearer")
 
 func (l *leg) addBearer(then func()) {
 	l.timer.Start(l.trunk.Loop.After, bearerTimeout, func() { l.side.Fail(plugin.CauseResourceUnavailable, errNoBearer) })
-	cfg := anchor.BearerConfig{
-		Bearer: &l.trunk.Bearer, Calling: l.out != nil, Where: anchor.Placement{Gateways: l.trunk.Gateways, Emergency: l.side.Emergency, Trace: l.side.Trace},
-		Tunnel: l.tunnel, Established: l.established, Modified: l.modified, Failed: l.bearerFailed,
-	}
-	l.side.Media.AddBearer(cfg, func(b anchor.Bearer) {
+	l.side.Media.AddBearer(l.bearerConfig(), func(b anchor.Bearer) {
 		l.bearer = b
 		then()
 	})
+}
+
+func (l *leg) bearerConfig() anchor.BearerConfig {
+	return anchor.BearerConfig{
+		Bearer: &l.trunk.Bearer, Calling: l.out != nil, Where: anchor.Placement{Gateways: l.trunk.Gateways, Emergency: l.side.Emergency, Trace: l.side.Trace},
+		Tunnel: l.tunnel, Established: l.established, Modified: l.modified, Failed: l.bearerFailed,
+	}
 }
 
 // tunnel sends a PDU from the bearer. The first of a fast set-up rides in the IAM, and its reply with the action.

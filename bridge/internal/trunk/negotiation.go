@@ -112,7 +112,9 @@ var errNoReply = errors.New("the exchange has not finished a change of codec")
 
 func (l *leg) enter(s changeState) {
 	n := &l.codecs
-	n.state = s
+	if n.state = s; l.answered {
+		l.side.Changed()
+	}
 	switch n.timer.Stop(); s {
 	case settled:
 	case switching, concluding:
@@ -204,6 +206,7 @@ func (l *leg) modified(f media.Format) {
 	n := &l.codecs
 	changed := f.Codec != l.format.Codec
 	l.format = f
+	l.side.Changed()
 	switch succeeded := f.Codec == n.target.Codec; {
 	case n.state == concluding && succeeded:
 		n.available = n.next
