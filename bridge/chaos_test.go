@@ -74,8 +74,9 @@ func chaos(r *rig.Rig, random func(int) int) (answered int) {
 		})
 		always(func() {
 			play(func() {}, pause)
-			call := rig.Must(x.Dial("1", number()))
-			play(func() { call.Release(16) }, pause, pause)
+			if call, err := x.Dial("1", number()); err == nil {
+				play(func() { call.Release(16) }, pause, pause)
+			}
 		})
 		always(func() {
 			if call, err := x.Accept(ctx); err == nil {
@@ -97,6 +98,7 @@ func chaos(r *rig.Rig, random func(int) int) (answered int) {
 	always(func() {
 		call, err := r.Gateway.Dial(ctx, plugin.Setup{To: number(), SDP: []byte(rig.SDP("8"))})
 		if err != nil {
+			time.Sleep(10 * time.Millisecond)
 			return
 		}
 		play(func() { call.Hangup(plugin.CauseNormalClearing) }, pause, pause, pause)

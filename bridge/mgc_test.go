@@ -142,16 +142,12 @@ func TestRestartLeavesNoOrphans(t *testing.T) {
 		for range 30 {
 			toLondon(r, "0")
 		}
-		r.Net.Filter(func(from, _ netip.AddrPort, data []byte) bool { // as if it had died without a word
-			return from != controllerAddr || !strings.Contains(string(data), "Subtract = t")
-		})
-		r.BreakPlugin()
+		r.BreakBoth()
 		portsAre(r, 60)
 		for range 30 {
 			r.Proxy.Want("BYE")
 		}
 		rig.Pass(10 * time.Second)
-		r.Net.Filter(nil)
 		portsAre(r, 0)
 		gatewaysAre(r, "in-service 0, away 0")
 		d, _ := toLondon(r, "0")

@@ -50,8 +50,9 @@ type Position struct {
 }
 
 // Position reports false for a termination that cannot be resumed: one that is closed, or speaks WebRTC.
-func (t *Termination) Position() (Position, bool) {
-	now := systemClock()
+func (t *Termination) Position() (Position, bool) { return t.position(systemClock()) }
+
+func (t *Termination) position(now time.Duration) (Position, bool) {
 	w := t.lock()
 	defer w.unlock()
 	out := &t.out
@@ -75,6 +76,10 @@ func (t *Termination) Position() (Position, bool) {
 
 // Resume opens a termination on the port that it had, and goes on with its stream from a position.
 func (c *Context) Resume(local netip.AddrPort, s Stream, p Position) (*Termination, error) {
+	return c.resume(local, s, p, systemClock())
+}
+
+func (c *Context) resume(local netip.AddrPort, s Stream, p Position, now time.Duration) (*Termination, error) {
 	pool := c.engine.pools[local.Addr()]
 	if pool == nil {
 		return nil, fmt.Errorf("media: %s is not one of the engine's addresses", local.Addr())
@@ -90,7 +95,7 @@ func (c *Context) Resume(local netip.AddrPort, s Stream, p Position) (*Terminati
 		ports.close()
 		return nil, err
 	}
-	t.seek(p, systemClock())
+	t.seek(p, now)
 	if err := c.join(t); err != nil {
 		return nil, err
 	}

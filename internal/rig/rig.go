@@ -111,6 +111,8 @@ type Rig struct {
 	MTA       *mta.MTA
 	Exchanges [2]*exchange.Exchange
 	Proxy     *Peer
+	// Downtime is how long the plugin takes to restart.
+	Downtime time.Duration
 
 	engine  *media.Engine
 	logger  *slog.Logger
@@ -174,7 +176,7 @@ func (r *Rig) start(opts Options) {
 	}
 	r.Proxy = r.NewPeer(ProxyAddr)
 	r.Gateway = Must(plugin.Load(contract.WithLauncher(r.Context(), r.launch), plugin.Options{Settings: path, Logger: r.logger}))
-	if !opts.NoSIP {
+	if r.Downtime = 50 * time.Millisecond; !opts.NoSIP {
 		r.startSIP(opts)
 	}
 	r.closers = append(r.closers, r.Gateway.Close)
@@ -220,6 +222,7 @@ func (r *Rig) startSIP(opts Options) {
 }
 
 func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
+	time.Sleep(r.Downtime)
 	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true))
 	contract.RegisterGatewayServer(server, &bridge.Server{Log: r.logger, Open: func(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
 		if r.forgets.Swap(false) {
@@ -250,14 +253,19 @@ func (r *Rig) Bridge() *bridge.Gateway {
 	return r.bridge
 }
 
-// BreakPlugin has the plugin crash. The host then restarts it.
+// BreakPlugin has the plugin crash, and the product come to rest. The host then restarts it.
 func (r *Rig) BreakPlugin() {
+	r.Crash()
+	synctest.Wait()
+}
+
+// Crash is BreakPlugin with no wait, for any goroutine.
+func (r *Rig) Crash() {
 	r.mu.Lock()
 	g, server := r.bridge, r.server
 	r.mu.Unlock()
 	g.Abandon(false)
 	server.Stop()
-	synctest.Wait()
 }
 
 // BreakBoth is like BreakPlugin, but the next plugin believes that its host is a new one too.
