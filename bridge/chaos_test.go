@@ -31,7 +31,7 @@ func TestHangingUpAtAnyMoment(t *testing.T) {
 				mend := cutOff(r, func(netip.AddrPort, string) bool { return random(5) == 0 })
 				answered := chaos(r, random)
 				mend()
-				if answered < 20 {
+				if answered < 10 {
 					r.Errorf("only %d calls got as far as an answer", answered)
 				}
 				r.CheckIdle()

@@ -24,6 +24,7 @@ import (
 	"github.com/tandemgw/tandem/internal/linkset"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/internal/store"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
@@ -33,6 +34,8 @@ import (
 const (
 	loopBacklog    = 4096
 	controlBacklog = 4096
+	// standingBacklog is how many events may keep waiting for the loop before new calls are refused.
+	standingBacklog = 256
 	// releaseTimeout is how long MTAs and exchanges get to confirm the releases of a shutdown.
 	releaseTimeout = 2 * time.Second
 	// trunkGrace is how long a trunk that is not up keeps the gateway from being ready.
@@ -110,6 +113,8 @@ func (g *Gateway) start(s *settings.Settings) error {
 	g.links = linkset.New(linkset.Config{Links: s.Links, Network: g.network, Loop: g.loop, Tap: &g.tap, Log: g.log})
 	anchors, badMedia := g.startMedia(s)
 	g.sw = call.NewSwitch(g.loop, g.log, s.DialPlan, anchors)
+	gate := shed.Gate{Limit: standingBacklog}
+	g.sw.Overloaded = func() bool { return !gate.Admits(g.loop.Backlog()) || g.engine.Saturated() }
 	g.sw.Traces = g.tap.Archive
 	g.sw.Keep = func(r *call.Record) { g.records.Put(string(r.ID), callOf(r)) }
 	g.host = host.New(host.Config{Loop: g.loop, Switch: g.sw, Announce: func(leg string) bool {
@@ -132,7 +137,7 @@ func (g *Gateway) start(s *settings.Settings) error {
 }
 
 func (g *Gateway) startMedia(s *settings.Settings) (_ anchor.Gateway, err error) {
-	local := anchor.Local{Engine: g.engine, Loop: g.loop}
+	local := anchor.Local{Engine: g.engine, Loop: g.loop, Reserve: emergencyReserve(s.Media.Engine)}
 	if s.Controller == nil {
 		return local, nil
 	}
@@ -140,6 +145,15 @@ func (g *Gateway) startMedia(s *settings.Settings) (_ anchor.Gateway, err error)
 		Controller: s.Controller, Local: local, Tones: &g.tones, Loop: g.loop, Log: g.log, Tap: &g.tap, Network: g.network, LinkSet: g.links,
 	})
 	return g.controller, err
+}
+
+// emergencyReserve is a fiftieth of the terminations, and at least one call's, unless there are too few to spare any.
+func emergencyReserve(ports media.Config) int {
+	const fewest = 20
+	if terminations := (int(ports.LastPort-ports.FirstPort) + 1) / 2; terminations >= fewest {
+		return max(terminations/50, 2)
+	}
+	return 0
 }
 
 func (g *Gateway) startLines(s *settings.Settings) error {

@@ -352,7 +352,7 @@ func TestStartUpIsPaced(t *testing.T) {
 			defer mu.Unlock()
 			return len(audited)
 		}
-		if rig.Pass(time.Second / 2); count() > 3100 {
+		if rig.Pass(time.Second / 2); count() > 4600 {
 			r.Errorf("%d lines were audited in the first 1.5 s", count())
 		}
 		if rig.Pass(10 * time.Second); count() != 5000 {

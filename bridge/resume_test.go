@@ -200,7 +200,9 @@ func TestARestartSurvivesAHalfEditedFile(t *testing.T) {
 }
 
 func TestServicesOutliveThePlugin(t *testing.T) {
-	rig.Run(t, subscribe("three_way", "transfer"), func(r *rig.Rig) {
+	opts := subscribe("three_way", "transfer")
+	opts.Settings = "[services]\necho_test = \"*43\"\n"
+	rig.Run(t, opts, func(r *rig.Rig) {
 		phone, d := r.MTA.Line(1), r.Answered()
 		flash(phone)
 		reinvited(d, "a=sendonly")

@@ -102,11 +102,13 @@ func numbers(s *settings.Settings, state string) []*contract.PluginControl {
 			first.Prefixes = append(first.Prefixes, string(prefix))
 		}
 	}
+	emergency := &first.EmergencyViaHost
 	if slices.ContainsFunc(s.Emergency.Routes, func(route string) bool { return route != settings.HostRoute }) {
-		for _, dialled := range s.Emergency.Numbers {
-			number, _ := plan.Normalise(string(dialled))
-			first.Emergency = append(first.Emergency, string(plan.Key(number)))
-		}
+		emergency = &first.Emergency
+	}
+	for _, dialled := range s.Emergency.Numbers {
+		number, _ := plan.Normalise(string(dialled))
+		*emergency = append(*emergency, string(plan.Key(number)))
 	}
 	messages := []*contract.PluginControl{{Kind: &contract.PluginControl_Numbers{Numbers: first}}}
 	for lines := range slices.Chunk(cmp.Or(s.NCS, &settings.NCS{}).Lines, linesPerBatch) {

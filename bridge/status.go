@@ -45,6 +45,7 @@ type Status struct {
 	RTPUnsent      uint64 `json:"rtp_unsent"`
 	NCSMalformed   uint64 `json:"ncs_malformed"`
 	NCSRefused     uint64 `json:"ncs_refused"`
+	NCSDropped     uint64 `json:"ncs_dropped"`
 	TrunkDropped   uint64 `json:"trunk_dropped"`
 }
 
@@ -76,7 +77,7 @@ func (g *Gateway) Status() Status {
 		s.Calls, s.Draining, s.Upgrade = g.sw.Len(), g.sw.Draining, g.upgrade
 		s.Ended, s.Answered, s.Emergency, s.TalkSeconds = maps.Clone(tally.Causes), tally.Answered, tally.Emergency, tally.Talked.Seconds()
 		if g.agent != nil {
-			s.Lines = g.agent.States()
+			s.Lines, s.NCSDropped = g.agent.States(), g.agent.Dropped()
 			s.NCSMalformed, s.NCSRefused = g.agent.Stats().Malformed, g.agent.Stats().Refused
 		}
 		for _, t := range g.trunks.All() {

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"net/netip"
 	"runtime"
+	"slices"
 	"sync/atomic"
 )
 
@@ -117,6 +118,22 @@ func (e *Engine) Stats() Stats {
 		sum.Unauthentic += e.web.drops.unauthentic.Load()
 	}
 	return sum
+}
+
+// Free returns how many more terminations an address has ports for.
+func (e *Engine) Free(addr netip.Addr) int {
+	p := e.pools[addr]
+	if p == nil {
+		return 0
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.free)
+}
+
+// Saturated reports whether a worker is so busy that another call could harm those that it has.
+func (e *Engine) Saturated() bool {
+	return slices.ContainsFunc(e.workers, func(w *worker) bool { return w.load.saturated.Load() })
 }
 
 // Close stops the workers and closes every termination.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
@@ -30,6 +31,7 @@ const (
 type worker struct {
 	poller  *poller
 	running sync.WaitGroup
+	load    load
 
 	// mu is held while a packet is handled, so that a socket is never closed,
 	// and its number reused, under the worker.
@@ -73,8 +75,24 @@ func (w *worker) unlock() {
 
 func (w *worker) run() {
 	for sleep, running := time.Duration(0), true; running; {
+		began := monotonic()
 		ready := w.poller.wait(sleep)
-		sleep, running = w.serve(ready, monotonic())
+		now := monotonic()
+		w.load.note(began, now)
+		sleep, running = w.serve(ready, now)
+	}
+}
+
+// A load tells whether a worker has had a tenth of the last second to spare.
+type load struct {
+	since, idle time.Duration
+	saturated   atomic.Bool
+}
+
+func (l *load) note(waitBegan, now time.Duration) {
+	if l.idle += now - waitBegan; now-l.since >= time.Second {
+		l.saturated.Store(l.since != 0 && l.idle < (now-l.since)/10)
+		l.since, l.idle = now, 0
 	}
 }
 

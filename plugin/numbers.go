@@ -7,8 +7,9 @@ import (
 
 // numbers is the host's copy of what the gateway routes.
 type numbers struct {
-	plan                       dialplan.Plan
-	lines, prefixes, emergency map[dialplan.Key]bool
+	plan            dialplan.Plan
+	lines, prefixes map[dialplan.Key]bool
+	emergency       map[dialplan.Key]bool // whether it has a route other than the host
 }
 
 func newNumbers() *numbers {
@@ -40,6 +41,9 @@ func (n *numbers) add(batch *contract.Numbers) {
 	for _, number := range batch.GetEmergency() {
 		n.emergency[dialplan.Key(number)] = true
 	}
+	for _, number := range batch.GetEmergencyViaHost() {
+		n.emergency[dialplan.Key(number)] = false
+	}
 	for _, prefix := range batch.GetPrefixes() {
 		n.prefixes[dialplan.Key(prefix)] = true
 	}
@@ -63,4 +67,14 @@ func (g *Gateway) Owns(number string) bool {
 		owned = owned || key != "" && n.prefixes[prefix]
 	}
 	return owned || n.emergency[dialplan.Key(key)]
+}
+
+// IsEmergency reports whether a number is one of the settings' emergency numbers. Like Owns, it does not ask the plugin.
+func (g *Gateway) IsEmergency(number string) bool {
+	g.mu.Lock()
+	n := g.numbers
+	g.mu.Unlock()
+	key, _ := n.line(number)
+	_, listed := n.emergency[dialplan.Key(key)]
+	return listed
 }

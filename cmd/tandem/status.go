@@ -13,7 +13,7 @@ import (
 // operatorCommands are those that ask a running tandem.
 func operatorCommands() []*cobra.Command {
 	return []*cobra.Command{
-		linesCommand(), callsCommand(), trunksCommand(), recordsCommand(),
+		linesCommand(), callsCommand(), trunksCommand(), recordsCommand(), upgradeCommand(),
 		asking(request{
 			use: "status", short: "Show what a running tandem holds, and its alarms", route: "GET /status", example: "tandem status -c /etc/tandem/tandem.toml",
 		}, printStatus),
@@ -28,6 +28,7 @@ func operatorCommands() []*cobra.Command {
 		}, func(t *table, r bridge.Reloaded) {
 			t.row(fmt.Sprintf("reloaded: %s (%d added, %d removed), %s", counted(r.Lines, "line"), r.LinesAdded, r.LinesRemoved, counted(r.Trunks, "trunk")))
 			t.field("waiting for a restart:", joined(r.Waiting))
+			t.field("links waiting for their calls to end:", joined(r.Postponed))
 		}),
 	}
 }

@@ -1,13 +1,18 @@
 package admin
 
 import (
+	"net"
 	"net/http"
+	"net/netip"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -45,4 +50,18 @@ func (a *api) block(r *http.Request, blocked bool) error {
 		return &StatusError{http.StatusBadRequest, "cics must be one CIC or a rising range, such as 7 or 1-30"}
 	}
 	return a.gateway.Block(r.PathValue("name"), bicc.CIC(first), bicc.CIC(last), blocked)
+}
+
+// upgrade runs a binary, so the token is not enough: it must be asked for from this machine.
+func (a *api) upgrade(r *http.Request) (bridge.Upgrade, error) {
+	from, _ := netip.ParseAddrPort(r.RemoteAddr)
+	local, _ := r.Context().Value(http.LocalAddrContextKey).(net.Addr)
+	path, sum := r.URL.Query().Get("path"), r.URL.Query().Get("sha256")
+	switch {
+	case !from.Addr().IsLoopback() && (local == nil || netaddr.Of(local).Addr() != from.Addr().Unmap()):
+		return bridge.Upgrade{}, &StatusError{http.StatusForbidden, "an upgrade must be asked for on tandem's own machine"}
+	case !filepath.IsAbs(path) || sum == "" || !utf8.ValidString(path+sum):
+		return bridge.Upgrade{}, &StatusError{http.StatusBadRequest, "path must be the absolute path of a binary, and sha256 its checksum"}
+	}
+	return a.gateway.Upgrade(path, sum)
 }

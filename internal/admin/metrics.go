@@ -42,7 +42,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	for reason, n := range map[string]uint64{"unauthentic": s.RTPUnauthentic, "stranger": s.RTPStrangers, "malformed": s.RTPMalformed, "unsent": s.RTPUnsent} {
 		m.counter("rtp_dropped_total", "Packets that the relay has dropped.", n, label{"reason", reason})
 	}
-	for reason, n := range map[string]uint64{"malformed": s.NCSMalformed, "refused": s.NCSRefused} {
+	for reason, n := range map[string]uint64{"malformed": s.NCSMalformed, "refused": s.NCSRefused, "rate": s.NCSDropped} {
 		m.counter("ncs_dropped_total", "NCS messages that were not acted on.", n, label{"reason", reason})
 	}
 	for _, state := range LineStates {

@@ -116,6 +116,17 @@ paths:
       responses:
         '200': {description: OK, content: {application/json: {schema: {$ref: '#/components/schemas/Reloaded'}}}}
         default: {$ref: '#/components/responses/Refusal'}
+  /api/v1/upgrade:
+    post:
+      operationId: upgrade
+      summary: Have the host replace the plugin under live calls; only from its own machine. The status has the outcome
+      security: [{token: []}]
+      parameters:
+        - {name: path, in: query, required: true, schema: {type: string}}
+        - {name: sha256, in: query, required: true, schema: {type: string}}
+      responses:
+        '200': {description: Asked, content: {application/json: {schema: {$ref: '#/components/schemas/Upgrade'}}}}
+        default: {$ref: '#/components/responses/Refusal'}
   /api/v1/drain:
     post:
       operationId: drain
@@ -390,11 +401,13 @@ components:
     LineState: {type: string, enum: [idle, off-hook, ringing, in-call, unknown, unreachable, out-of-service]}
     Status:
       type: object
-      required: [ready, draining, started, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, rtp_sent, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, trunk_dropped]
+      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, rtp_sent, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
       properties:
         ready: {type: boolean}
         draining: {type: boolean}
         started: {type: string, format: date-time}
+        pid: {type: integer, description: The plugin's process}
+        upgrade: {$ref: '#/components/schemas/Upgrade'}
         alarms: {type: array, items: {type: string}}
         lines: {type: object, additionalProperties: {type: integer}, description: 'By state'}
         calls: {type: integer}
@@ -415,6 +428,7 @@ components:
         rtp_unsent: {type: integer}
         ncs_malformed: {type: integer}
         ncs_refused: {type: integer}
+        ncs_dropped: {type: integer, description: Datagrams over their sender's rate}
         trunk_dropped: {type: integer}
     Sample:
       type: object
@@ -440,6 +454,14 @@ components:
         lines_removed: {type: integer}
         trunks: {type: integer}
         waiting_for_restart: {type: array, items: {type: string}}
+        waiting_for_calls: {type: array, items: {type: string}, description: Links that change when they have no calls}
+    Upgrade:
+      type: object
+      required: [id, done]
+      properties:
+        id: {type: string}
+        done: {type: boolean}
+        refusal: {type: string, description: Why the old binary is still the one that runs}
     Line:
       type: object
       required: [number, endpoint, name, state]

@@ -44,6 +44,7 @@ func (a *api) routes() map[string]handler {
 		"GET /api/v1/causes":       all(causes),
 		"GET /api/v1/trace":        a.trace,
 		"POST /api/v1/reload":      one(func(*http.Request) (bridge.Reloaded, error) { return g.Reload() }),
+		"POST /api/v1/upgrade":     one(a.upgrade),
 		"POST /api/v1/drain":       act(func(*http.Request) error { return g.Drain(true) }),
 		"POST /api/v1/resume":      act(func(*http.Request) error { return g.Drain(false) }),
 

@@ -19,6 +19,7 @@ import (
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/media"
 )
 
@@ -46,7 +47,7 @@ func Run() error {
 	_ = level.UnmarshalText([]byte(os.Getenv(contract.LogLevelEnv)))
 	out := newLogQueue(os.Stderr) // before Serve replaces os.Stderr
 	defer out.flush()
-	p := &process{log: slog.New(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level}))}
+	p := &process{log: slog.New(shed.Log(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level})))}
 	go func() {
 		defer cancel()
 		goplugin.Serve(&goplugin.ServeConfig{

@@ -613,9 +613,11 @@ type Numbers struct {
 	Lines    []string `protobuf:"bytes,2,rep,name=lines,proto3" json:"lines,omitempty"`
 	Prefixes []string `protobuf:"bytes,3,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
 	// The emergency numbers that have a route other than the host.
-	Emergency     []string `protobuf:"bytes,4,rep,name=emergency,proto3" json:"emergency,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Emergency []string `protobuf:"bytes,4,rep,name=emergency,proto3" json:"emergency,omitempty"`
+	// And those that have not.
+	EmergencyViaHost []string `protobuf:"bytes,5,rep,name=emergency_via_host,json=emergencyViaHost,proto3" json:"emergency_via_host,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Numbers) Reset() {
@@ -672,6 +674,13 @@ func (x *Numbers) GetPrefixes() []string {
 func (x *Numbers) GetEmergency() []string {
 	if x != nil {
 		return x.Emergency
+	}
+	return nil
+}
+
+func (x *Numbers) GetEmergencyViaHost() []string {
+	if x != nil {
+		return x.EmergencyViaHost
 	}
 	return nil
 }
@@ -2387,12 +2396,13 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\anumbers\x18\x05 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbers\x12.\n" +
 	"\bprepared\x18\x06 \x01(\v2\x10.tandem.v1.EmptyH\x00R\bprepared\x12.\n" +
 	"\aupgrade\x18\a \x01(\v2\x12.tandem.v1.UpgradeH\x00R\aupgradeB\x06\n" +
-	"\x04kind\"\x82\x01\n" +
+	"\x04kind\"\xb0\x01\n" +
 	"\aNumbers\x12'\n" +
 	"\x04plan\x18\x01 \x01(\v2\x13.tandem.v1.DialPlanR\x04plan\x12\x14\n" +
 	"\x05lines\x18\x02 \x03(\tR\x05lines\x12\x1a\n" +
 	"\bprefixes\x18\x03 \x03(\tR\bprefixes\x12\x1c\n" +
-	"\temergency\x18\x04 \x03(\tR\temergency\"\xb7\x01\n" +
+	"\temergency\x18\x04 \x03(\tR\temergency\x12,\n" +
+	"\x12emergency_via_host\x18\x05 \x03(\tR\x10emergencyViaHost\"\xb7\x01\n" +
 	"\bDialPlan\x12\x18\n" +
 	"\acountry\x18\x01 \x01(\tR\acountry\x12\x12\n" +
 	"\x04area\x18\x02 \x01(\tR\x04area\x12'\n" +

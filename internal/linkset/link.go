@@ -15,11 +15,15 @@ import (
 	"github.com/tandemgw/tandem/internal/assoc"
 	"github.com/tandemgw/tandem/internal/sctp"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/internal/trace"
 )
 
 // warnEvery keeps a peer from filling the log.
 const warnEvery = time.Minute
+
+// maxPosted is how many of a link's messages may wait for the loop. A peer that sends more waits itself, and nobody else does.
+const maxPosted = 64
 
 // A carrier is the protocol that a link runs.
 type carrier interface {
@@ -37,9 +41,11 @@ type link struct {
 	listener net.Listener // nil if the link connects
 	carrier  carrier
 	dropped  atomic.Uint64
+	posted   chan struct{}
 
 	// These belong to the loop.
 	routes      []*Route
+	gate        shed.Gate
 	up          bool
 	unreachable map[m3ua.PointCode]bool
 	warned      time.Time
@@ -64,7 +70,17 @@ func (l *link) start() {
 	}
 	post := l.set.cfg.Loop.Post
 	active := func(up bool) { post(func() { l.setUp(up) }) }
-	receive := func(d m3ua.Data) { post(func() { l.receive(d) }) }
+	l.posted, l.gate.Limit = make(chan struct{}, maxPosted), maxPosted/2
+	receive := func(d m3ua.Data) {
+		select {
+		case l.posted <- struct{}{}:
+		case <-l.set.cfg.Loop.Done():
+		}
+		post(func() {
+			<-l.posted
+			l.receive(d)
+		})
+	}
 	if l.Raw {
 		l.carrier = raw{assoc.Start(assoc.Config{
 			Dial: l.dial, Listener: l.listener, Allow: allow, PPID: sctp.PPIDBICC,

@@ -105,6 +105,11 @@ func (r *Route) Send(key uint32, payload []byte) bool {
 	return false
 }
 
+// IsBehind reports whether the peer has for some time been sending more than the loop can take.
+func (r *Route) IsBehind() bool {
+	return slices.ContainsFunc(r.links, func(l *link) bool { return l.up && !l.gate.Admits(len(l.posted)) })
+}
+
 // Dropped counts the messages that no link would take, and what the route's
 // links have dropped. A shared link counts for its first user only.
 func (r *Route) Dropped() uint64 {

@@ -82,6 +82,8 @@ type Options struct {
 	Settings string
 	// Media replaces the keys of [media], but for its address.
 	Media string
+	// Ports is how many the relay has, whatever the settings say.
+	Ports uint16
 	// RawTrunk is more keys for the trunk for +49, each after a comma.
 	RawTrunk string
 	// NCS is the same for [ncs], and London for the trunk for +44.
@@ -120,6 +122,7 @@ type Rig struct {
 	mta     func(*mta.Config)
 	dir     string
 	forgets atomic.Bool
+	stalled atomic.Pointer[chan struct{}]
 
 	mu     sync.Mutex
 	log    bytes.Buffer
@@ -132,7 +135,9 @@ type Rig struct {
 func Run(t *testing.T, opts Options, body func(*Rig)) {
 	t.Helper()
 	// The relay's workers wait in the kernel, so they must be outside the bubble.
-	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: 10000, LastPort: 19999})
+	// Each test process has its own ports, or another might take one while a plugin restarts.
+	first := uint16(12000 + os.Getpid()%8*1000)
+	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: first, LastPort: first + cmp.Or(opts.Ports, 1000) - 1})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -212,7 +217,7 @@ func (r *Rig) startSIP(opts Options) {
 	r.Host = Must(sipgohost.New(ua, r.Gateway, hostOptions))
 	server, conn := Must(sipgo.NewServer(ua)), Must(r.Net.ListenPacket(SIPAddr))
 	server.OnNoRoute(r.Host.Wrap(opts.Next))
-	go func() { _ = server.ServeUDP(tracedConn{conn, r.Gateway}) }()
+	go func() { _ = server.ServeUDP(tracedConn{r.Host.Shed(conn), r.Gateway}) }()
 	var running sync.WaitGroup
 	running.Go(func() { r.Host.Run(context.Background()) })
 	r.closers = append(r.closers, func() {
@@ -223,7 +228,7 @@ func (r *Rig) startSIP(opts Options) {
 
 func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
 	time.Sleep(r.Downtime)
-	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true))
+	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true), grpc.StreamInterceptor(r.awaitStall))
 	contract.RegisterGatewayServer(server, &bridge.Server{Log: r.logger, Open: func(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
 		if r.forgets.Swap(false) {
 			hostID = "another"
@@ -266,6 +271,20 @@ func (r *Rig) Crash() {
 	r.mu.Unlock()
 	g.Abandon(false)
 	server.Stop()
+}
+
+// Stall keeps the plugin from taking the host's new calls, as if it were short of CPU, until free is called.
+func (r *Rig) Stall() (free func()) {
+	stalled := make(chan struct{})
+	r.stalled.Store(&stalled)
+	return func() { close(stalled) }
+}
+
+func (r *Rig) awaitStall(server any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	if stalled := r.stalled.Load(); stalled != nil {
+		<-*stalled
+	}
+	return handle(server, stream)
 }
 
 // BreakBoth is like BreakPlugin, but the next plugin believes that its host is a new one too.

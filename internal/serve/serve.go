@@ -16,6 +16,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/plugin"
 	"github.com/tandemgw/tandem/plugin/sipgohost"
 )
@@ -107,7 +108,8 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 	opts := sipgohost.Options{
 		Listen: cfg.Listen, TLSPort: cfg.TLS.Port(), WSPort: cfg.WS.Port(), WSSPort: cfg.WSS.Port(),
 		Advertise: cfg.Advertise, Domain: cfg.Domain, Proxies: cfg.Proxies, Allow: cfg.Allow, Trusted: cfg.Trusted,
-		Credentials: sipgohost.Credentials{User: cfg.User, Password: cfg.Password}, RefuseTransfers: !cfg.Refer, SessionExpires: cfg.SessionExpires, Logger: log,
+		Credentials: sipgohost.Credentials{User: cfg.User, Password: cfg.Password}, RefuseTransfers: !cfg.Refer, SessionExpires: cfg.SessionExpires,
+		Logger: slog.New(shed.Log(log.Handler())),
 	}
 	if len(cfg.Callers) > 0 {
 		opts.Password = func(user string) (string, bool) {
@@ -124,6 +126,6 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 		return nil, nil, err
 	}
 	server.OnNoRoute(host.Wrap(nil))
-	sockets.serve(server, host.Allows, traces, log)
+	sockets.serve(server, host, traces, log)
 	return ua, host, nil
 }

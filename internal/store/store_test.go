@@ -129,9 +129,12 @@ func TestFullDisk(t *testing.T) {
 		limit(1)
 		table.Put("bigger", strings.Repeat(big, 8))
 		if s.Close() == nil {
-			t.Error("Close lost a change and did not say so")
+			t.Error("Close could not commit, and did not say so")
 		}
-		expect(t, open(t, dir, quiet), "n", want)
+		all, _ := NewTable[string](open(t, dir, quiet), "n").All()
+		if all["big"] != big || all["a"] != "new" {
+			t.Errorf("%d changes have outlived it", len(all))
+		}
 	})
 }
 

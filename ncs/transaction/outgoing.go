@@ -152,6 +152,8 @@ func (l *Layer) receiveResponse(from netip.AddrPort, r *ncs.Response) {
 	if r.Code == ncs.CodeAck {
 		if in := l.unacknowledged[ackKey{from, r.ID}]; in != nil {
 			l.confirm(in)
+		} else {
+			l.stats.Stray++
 		}
 		return
 	}
@@ -159,6 +161,7 @@ func (l *Layer) receiveResponse(from netip.AddrPort, r *ncs.Response) {
 	if o != nil {
 		addr, ok := o.asked(from)
 		if !ok {
+			l.stats.Stray++
 			return
 		}
 		o.answeredFrom(addr)
@@ -169,6 +172,7 @@ func (l *Layer) receiveResponse(from netip.AddrPort, r *ncs.Response) {
 	}
 	switch {
 	case o == nil: // a repeat, or the command was abandoned
+		l.stats.Stray++
 	case r.Code.IsProvisional():
 		o.pending, o.silences = true, 0
 		if time.Since(o.started) <= tsMax {

@@ -69,6 +69,8 @@ type Stats struct {
 	Malformed uint64
 	// Refused counts the commands that Screen turned away.
 	Refused uint64
+	// Stray counts responses to no command that is outstanding, such as repeats.
+	Stray uint64
 }
 
 // A Layer is the transaction layer of one UDP port.

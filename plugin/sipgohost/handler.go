@@ -117,13 +117,23 @@ func (h *Host) receiveInvite(r *request, alone bool) bool {
 	}
 	var invite *serverInvite
 	if !isReplacing {
-		s := h.newSession()
-		s.do(func() { invite = s.dial(r, setup) })
+		invite = h.dial(r, setup)
 	} else if s := h.sessionOf(replaces.localTag); s == nil || !s.do(func() { invite = s.replace(r, replaces) }) {
 		r.reply(sip.StatusCallTransactionDoesNotExists)
 	}
 	invite.wait()
 	return true
+}
+
+func (h *Host) dial(r *request, setup plugin.Setup) (invite *serverInvite) {
+	if !h.admits(setup.To, false) {
+		r.reply(sip.StatusServiceUnavailable, retrySoon(), reason(plugin.CauseCongestion))
+		return nil
+	}
+	defer h.admission.done()
+	s := h.newSession()
+	s.do(func() { invite = s.dial(r, setup) })
+	return invite
 }
 
 // admit makes the checks of RFC 3261 8.2 on a new INVITE, and answers it if one fails.

@@ -25,6 +25,7 @@ import (
 
 	"github.com/emiago/sipgo"
 
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -45,6 +46,7 @@ type Host struct {
 	address   address
 	proxies   *proxySet
 	nonces    *nonces
+	admission admission
 	registrar atomic.Pointer[registrar] // nil until Run
 
 	mu       sync.Mutex
@@ -60,7 +62,7 @@ func New(ua *sipgo.UserAgent, gateway *plugin.Gateway, opts Options) (*Host, err
 		opts.Resolver = net.DefaultResolver
 	}
 	h := &Host{
-		opts: opts, ua: ua, gateway: gateway, log: opts.Logger, nonces: newNonces(),
+		opts: opts, ua: ua, gateway: gateway, log: opts.Logger, nonces: newNonces(), admission: admission{gate: shed.Gate{Limit: standingInvites}},
 		sessions: map[*session]struct{}{}, byTag: map[string]*session{},
 	}
 	var badAddress, badProxy error

@@ -66,6 +66,9 @@ func (l *leg) hangUp(cause plugin.Cause) {
 	switch {
 	case l.closed:
 	case !l.confirmed && l.ours: // the CANCEL sees to it
+	case !l.confirmed && cause == plugin.CauseCongestion && l.s.interworking() == plugin.RFC3398:
+		l.invite.refuse(sip.StatusServiceUnavailable, retrySoon(), reason(cause))
+		l.close()
 	case !l.confirmed:
 		l.invite.refuse(statusOf(cause, l.s.interworking()), reason(cause))
 		l.close()
@@ -267,7 +270,7 @@ func (l *leg) reinvite() {
 
 // refreshed handles the outcome of our re-INVITE or UPDATE.
 func (l *leg) refreshed(req *sip.Request, res *sip.Response) {
-	retryAfter, _, _ := strings.Cut(strings.ReplaceAll(value(res, "Retry-After"), ";", " "), " ")
+	seconds, _, _ := strings.Cut(strings.ReplaceAll(value(res, "Retry-After"), ";", " "), " ")
 	again := func(pause time.Duration) {
 		l.wantsOffer = true
 		l.retry.Start(l.s.after, pause, l.proceed)
@@ -280,8 +283,8 @@ func (l *leg) refreshed(req *sip.Request, res *sip.Response) {
 		again(2100*time.Millisecond + rand.N(1900*time.Millisecond))
 	case status == statusRequestPending:
 		again(rand.N(2 * time.Second))
-	case status == sip.StatusInternalServerError && retryAfter != "":
-		again(max(parseSeconds(retryAfter), time.Second))
+	case status == sip.StatusInternalServerError && seconds != "":
+		again(max(parseSeconds(seconds), time.Second))
 	case l.expiry.raise(res):
 		l.wantsOffer = true
 	case req.Method == sip.UPDATE && (status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented):

@@ -255,7 +255,7 @@ func TestANameCannotAddAHeader(t *testing.T) {
 	lines := "number,endpoint,address,name\n5550100,aaln/1@mta1.example.net,127.0.0.3,\"Ann \"\"\\ <sip:x>\r\nRoute: <sip:evil>\"\n"
 	rig.Run(t, rig.Options{Lines: lines}, func(r *rig.Rig) {
 		d := placed(r)
-		d.Request.Has(`From: "Ann \"\\ <sip:x>Route: <sip:evil>" <sip:5550100@`, "!\nRoute")
+		d.Request.Has(`From: "Ann \"\\ <sip:x> Route: <sip:evil>" <sip:5550100@`, "!\nRoute")
 		d.Respond(486, "")
 	})
 }

@@ -24,6 +24,8 @@ type Context interface {
 	NewPlace(signal func(media.Digit)) Place
 	// Move takes in a place from another context of the same gateway. Three or more are mixed.
 	Move(Place)
+	// Prioritise lets the call use the ports that are kept for emergencies.
+	Prioritise()
 }
 
 // A Place is one leg's termination, once it has added one.

@@ -16,11 +16,13 @@ var errPanic = errors.New("internal error")
 type Local struct {
 	Engine *media.Engine
 	Loop   *loop.Loop
+	// Reserve is how many terminations on each address are kept for emergency calls.
+	Reserve int
 }
 
 // NewContext implements [Gateway].
 func (g Local) NewContext(failed func(error)) Context {
-	return localContext{g.Loop, g.Engine, g.Engine.NewContext(), failed}
+	return localContext{g.Loop, g.Engine, g.Engine.NewContext(), failed, new(g.Reserve)}
 }
 
 type localContext struct {
@@ -28,7 +30,10 @@ type localContext struct {
 	engine  *media.Engine
 	context *media.Context
 	failed  func(error)
+	reserve *int
 }
+
+func (c localContext) Prioritise() { *c.reserve = 0 }
 
 func (c localContext) NewPlace(signal func(media.Digit)) Place {
 	return &localPlace{localContext: c, signal: signal, apart: map[*localPlace]bool{}}
@@ -76,7 +81,9 @@ func (p *localPlace) check(err error) bool {
 
 func (p *localPlace) AddRTP(at settings.Interface, added func(RTP)) {
 	p.later(func() {
-		if t, err := p.context.Add(at.Addr); p.check(err) {
+		if *p.reserve > 0 && p.engine.Free(at.Addr) <= *p.reserve {
+			p.check(media.ErrNoPorts)
+		} else if t, err := p.context.Add(at.Addr); p.check(err) {
 			p.termination, p.advertised = t, at.Advertise
 			added(p)
 		}

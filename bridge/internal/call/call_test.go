@@ -26,6 +26,7 @@ func (f *fake) NewContext(func(error)) anchor.Context   { return f }
 func (f *fake) NewPlace(func(media.Digit)) anchor.Place { return f }
 func (f *fake) Measure(func(media.Quality))             {}
 func (f *fake) Move(anchor.Place)                       {}
+func (f *fake) Prioritise()                             {}
 func (f *fake) Close()                                  {}
 
 func (f *fake) Handle(Event) {

@@ -32,6 +32,9 @@ type Continuity interface{ TakesPendingSetup() }
 // An Interworker is a destination with a say in how the host maps causes.
 type Interworker interface{ UsesQ1912() bool }
 
+// A Queuer is a destination whose messages wait in a queue of their own.
+type Queuer interface{ IsBehind() bool }
+
 // A Remote is a destination whose media may be on BIWFs.
 type Remote interface{ MediaGateways() []string }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/trace"
+	"github.com/tandemgw/tandem/media"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -23,6 +24,8 @@ type Switch struct {
 	MediaTimeout time.Duration
 	// Draining refuses all but emergency calls.
 	Draining bool
+	// Overloaded, if not nil, is asked about each new call that is not an emergency.
+	Overloaded func() bool
 	// Keep gets the record of each call that has ended, and gets it again if it changes.
 	Keep   func(*Record)
 	Tally  Tally
@@ -91,6 +94,7 @@ func (c *Call) plan() bool {
 	c.Hops--
 	if c.Emergency = sw.IsEmergency(c.To); c.Emergency {
 		c.ToEmergency, c.From.Private, c.Refusal = true, false, 0
+		c.media.Prioritise()
 	} else {
 		c.Location = ""
 	}
@@ -98,6 +102,9 @@ func (c *Call) plan() bool {
 	case c.Refusal != 0:
 	case sw.Draining && !c.Emergency:
 		c.Refusal = plugin.CauseTemporaryFailure
+	case !c.Emergency && !c.Priority && sw.isOverloaded(c.Origin):
+		c.Refusal, c.routes = plugin.CauseCongestion, nil
+		return false // an announcement would cost as much as the call
 	case c.To == "":
 		c.Refusal = plugin.CauseInvalidNumber
 	case len(c.routes) == 0:
@@ -112,6 +119,11 @@ func (c *Call) plan() bool {
 	return len(c.routes) > 0
 }
 
+func (sw *Switch) isOverloaded(origin Destination) bool {
+	q, queues := origin.(Queuer)
+	return queues && q.IsBehind() || sw.Overloaded != nil && sw.Overloaded()
+}
+
 func (sw *Switch) open(r Request) *Call {
 	now := time.Now()
 	return sw.newCall(r, &Record{
@@ -123,7 +135,13 @@ func (sw *Switch) open(r Request) *Call {
 func (sw *Switch) newCall(r Request, record *Record) *Call {
 	c := &Call{Request: r, Record: record, sw: sw}
 	c.Log = sw.log.With("call", string(c.ID))
-	c.media = sw.media.NewContext(func(err error) { c.Fail(plugin.CauseResourceUnavailable, err) })
+	c.media = sw.media.NewContext(func(err error) {
+		if errors.Is(err, media.ErrNoPorts) {
+			c.Fail(plugin.CauseCongestion, err)
+		} else {
+			c.Fail(plugin.CauseResourceUnavailable, err)
+		}
+	})
 	return c
 }
 

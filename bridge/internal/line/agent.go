@@ -20,6 +20,7 @@ import (
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/internal/store"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/media"
@@ -62,6 +63,8 @@ type Agent struct {
 	chosen    map[string]choices
 	learnt    map[string][]netip.AddrPort // at start-up
 	strangers strangers
+	flood     floodgate
+	restarts  shed.Bucket
 	places    trace.Recent[exchange, trace.Place]
 
 	waking, retrying pacer
@@ -82,7 +85,7 @@ func New(cfg Config) (a *Agent, err error) {
 	a = &Agent{
 		Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()), states: map[plugin.LineState]int{},
 		choices: store.NewTable[choices](cfg.Store, "subscribers"), addresses: store.NewTable[[]netip.AddrPort](cfg.Store, "addresses"),
-		waking: pacer{after: cfg.Loop.After}, retrying: pacer{after: cfg.Loop.After, delay: retryDelay},
+		waking: pacer{loop: cfg.Loop}, retrying: pacer{loop: cfg.Loop, delay: retryDelay},
 	}
 	a.layer = transaction.New(transaction.Config{Send: a.send, After: cfg.Loop.After, Screen: a.screen, Handle: a.handle})
 	var badChoices, badAddresses error
@@ -94,11 +97,14 @@ func New(cfg Config) (a *Agent, err error) {
 // Serve reads the socket until it is closed.
 func (a *Agent) Serve() {
 	netaddr.ReadDatagrams(a.Conn, func(from netip.AddrPort, datagram []byte) {
+		if !a.flood.admits(from, datagram, a.Loop.Backlog()) {
+			return
+		}
 		r := trace.Record{Time: time.Now(), Protocol: trace.NCS, Local: a.local, Remote: from, Data: datagram}
 		a.Tap.Report(r)
 		a.Loop.Post(func() {
 			a.keep(r)
-			a.layer.Receive(from, datagram)
+			a.receive(from, datagram)
 		})
 	})
 }

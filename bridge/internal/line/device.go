@@ -39,6 +39,7 @@ func (k deviceKey) String() string {
 type device struct {
 	deviceKey
 	agent   *Agent
+	name    *knownName
 	lines   []*line
 	peer    transaction.Peer
 	version ncs.Version // that of its last RSIP, or the first that it has not refused
@@ -129,6 +130,7 @@ func (d *device) fellSilent() {
 
 func (d *device) learn(addrs ...netip.AddrPort) {
 	d.peer.Addrs = addrs
+	d.publishAddr()
 	d.agent.addresses.Put(d.String(), slices.Clone(addrs))
 }
 

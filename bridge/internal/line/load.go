@@ -62,6 +62,7 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 		}
 	}
 	a.learnt = nil
+	a.publishNames()
 	a.keepAlive(0)
 	return added, removed
 }

@@ -7,16 +7,17 @@ import (
 )
 
 const (
-	// A pacer wakes 2,000 lines a second.
+	// A pacer wakes 3,000 lines a second, unless the loop is behind.
 	paceInterval = 10 * time.Millisecond
-	paceBatch    = 20
+	paceBatch    = 30
+	paceBacklog  = 128
 	// retryDelay is how long a line rests after its MTA has failed it.
 	retryDelay = 10 * time.Second
 )
 
 // A pacer wakes resting lines in turn, with one timer for all of them.
 type pacer struct {
-	after loop.AfterFunc
+	loop  *loop.Loop
 	delay time.Duration
 	queue []appointment
 	timer loop.Timer
@@ -34,19 +35,19 @@ func (p *pacer) add(l *line) {
 	}
 	l.queued = true
 	if p.queue = append(p.queue, appointment{l, time.Now().Add(p.delay)}); !p.timer.Running() {
-		p.timer.Start(p.after, p.delay, p.tick)
+		p.timer.Start(p.loop.After, p.delay, p.tick)
 	}
 }
 
 func (p *pacer) tick() {
-	for n := 0; n < paceBatch && len(p.queue) > 0 && time.Until(p.queue[0].due) <= 0; n++ {
+	for n := 0; n < paceBatch && p.loop.Backlog() < paceBacklog && len(p.queue) > 0 && time.Until(p.queue[0].due) <= 0; n++ {
 		l := p.queue[0].line
 		p.queue = p.queue[1:]
 		l.queued, l.resting = false, false
 		l.changed()
 	}
 	if len(p.queue) > 0 {
-		p.timer.Start(p.after, max(time.Until(p.queue[0].due), paceInterval), p.tick)
+		p.timer.Start(p.loop.After, max(time.Until(p.queue[0].due), paceInterval), p.tick)
 	}
 }
 

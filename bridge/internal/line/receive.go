@@ -59,7 +59,8 @@ func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Respo
 		l.guard()
 		l.heardFrom(from)
 		apply(l)
-		if len(lines) > paceBatch && l.active == nil { // one datagram must not draw thousands at once
+		// One datagram must not draw thousands at once, nor must a city whose power is back.
+		if l.active == nil && !l.offHook && (len(lines) > paceBatch || c.Verb == ncs.RestartInProgress && !a.restarts.Take(restartRate)) {
 			a.waking.add(l)
 		}
 		l.changed()

@@ -35,6 +35,8 @@ func (c *context) Move(moved anchor.Place) {
 	c.connect()
 }
 
+func (c *context) Prioritise() { c.local.Prioritise() }
+
 func (c *context) remove(p *place) {
 	c.places = slices.DeleteFunc(c.places, func(other *place) bool { return other == p })
 }

@@ -54,6 +54,9 @@ func (*Trunk) TakesPendingSetup() {}
 // MediaGateways implements [call.Remote].
 func (t *Trunk) MediaGateways() []string { return t.Gateways }
 
+// IsBehind implements [call.Queuer].
+func (t *Trunk) IsBehind() bool { return t.route.IsBehind() }
+
 // UsesQ1912 implements [call.Interworker].
 func (t *Trunk) UsesQ1912() bool { return t.Q1912 }
 

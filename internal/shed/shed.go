@@ -1,0 +1,74 @@
+// Package shed says when to turn work away, so that the rest gets done.
+package shed
+
+import (
+	"hash/maphash"
+	"sync/atomic"
+	"time"
+)
+
+// patience is how long a queue may stand before it counts as overload, and not as a burst.
+const patience = time.Second
+
+// A Gate watches one queue. A burst may make that as long as it likes, but once
+// it has stood for a second it is held at Limit until the overload is over.
+type Gate struct {
+	Limit                int
+	since, seen, refused time.Time
+}
+
+// Admits reports whether new work may join a queue of that length.
+func (g *Gate) Admits(length int) bool {
+	if length < g.Limit {
+		g.since = time.Time{}
+		return true
+	}
+	now := time.Now()
+	if g.since.IsZero() || now.Sub(g.seen) > patience {
+		g.since = now
+	}
+	if g.seen = now; now.Sub(g.since) < patience && now.Sub(g.refused) >= patience {
+		return true
+	}
+	g.refused = now
+	return false
+}
+
+// A Rate is how often something may happen, and how many times at once.
+type Rate struct{ PerSecond, Burst int }
+
+// A Bucket holds an allowance. The zero Bucket is full. It is safe for concurrent use, though a race may let one more through.
+type Bucket struct{ full atomic.Int64 } // when it will be full again
+
+func (b *Bucket) after(r Rate) (full int64, ok bool) {
+	now, each := time.Now().UnixNano(), int64(time.Second)/int64(r.PerSecond)
+	full, limit := b.full.Load(), now+int64(r.Burst)*each
+	if full < now || full > limit+int64(time.Minute) { // or the clock has been set back
+		full = now
+	}
+	return full + each, full+each <= limit
+}
+
+// Has reports whether Take would succeed.
+func (b *Bucket) Has(r Rate) bool {
+	_, ok := b.after(r)
+	return ok
+}
+
+// Take uses up one of the allowance, if there is one.
+func (b *Bucket) Take(r Rate) bool {
+	full, ok := b.after(r)
+	if ok {
+		b.full.Store(full)
+	}
+	return ok
+}
+
+// Buckets has a bucket for each key, in a fixed 512 KiB. One key in 65,536 shares
+// another's, and nobody can tell which. The zero value is ready.
+type Buckets[K comparable] struct{ all [1 << 16]Bucket }
+
+var seed = maphash.MakeSeed()
+
+// Of returns a key's bucket.
+func (b *Buckets[K]) Of(key K) *Bucket { return &b.all[uint16(maphash.Comparable(seed, key))] }
