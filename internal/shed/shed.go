@@ -64,6 +64,13 @@ func (b *Bucket) Take(r Rate) bool {
 	return ok
 }
 
+// Charge uses one up after the event. What was not there is owed, for up to half a minute.
+func (b *Bucket) Charge(r Rate) {
+	if full, _ := b.after(r); full < time.Now().Add(30*time.Second).UnixNano() {
+		b.full.Store(full)
+	}
+}
+
 // Buckets has a bucket for each key, in a fixed 512 KiB. One key in 65,536 shares
 // another's, and nobody can tell which. The zero value is ready.
 type Buckets[K comparable] struct{ all [1 << 16]Bucket }

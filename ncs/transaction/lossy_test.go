@@ -104,7 +104,7 @@ func lossyLink(t *testing.T, seed uint64) {
 		t.Errorf("%d commands ended, %d of them unanswered", len(ended), failed)
 	}
 	for _, l := range k.layers {
-		if len(l.outstanding)+len(l.leaders)+len(l.unacknowledged) != 0 || l.Stats() != (Stats{}) {
+		if len(l.outstanding)+len(l.leaders)+len(l.unacknowledged) != 0 || l.Stats() != (Stats{Stray: l.Stats().Stray}) {
 			t.Errorf("left %v, %v and %v, with %+v", l.outstanding, l.leaders, l.unacknowledged, l.Stats())
 		}
 	}

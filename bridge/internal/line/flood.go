@@ -90,12 +90,12 @@ func (a *Agent) receive(from netip.AddrPort, datagram []byte) {
 	a.layer.Receive(from, datagram)
 	switch after := a.layer.Stats(); {
 	case after.Refused != before.Refused:
-		a.flood.junk.Of(anyPort(from)).Take(junkRate)
+		a.flood.junk.Of(anyPort(from)).Charge(junkRate)
 	case after.Malformed != before.Malformed:
-		a.flood.junk.Of(anyPort(from)).Take(junkRate)
+		a.flood.junk.Of(anyPort(from)).Charge(junkRate)
 		fallthrough
 	case after.Stray != before.Stray:
-		a.flood.junk.Of(from).Take(junkRate)
+		a.flood.junk.Of(from).Charge(junkRate)
 	}
 }
 
