@@ -45,6 +45,7 @@ linters:
           allow:
             - github.com/tandemgw/tandem/internal/loop
             - github.com/tandemgw/tandem/internal/netaddr
+            - github.com/tandemgw/tandem/internal/shed
             - github.com/tandemgw/tandem/plugin$
         bridge:
           files: ["${base-path}/bridge/**", "!$test"]
@@ -109,7 +110,7 @@ linters:
           allow:
             - github.com/tandemgw/tandem/media/internal
         leaves:
-          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sctp,sdp,trace}/**", "!$test"]
+          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sctp,sdp,shed,trace}/**", "!$test"]
           list-mode: lax
           deny: *module
         public-only:
@@ -127,5 +128,6 @@ linters:
           allow:
             - github.com/tandemgw/tandem/internal/netaddr
             - github.com/tandemgw/tandem/internal/settings
+            - github.com/tandemgw/tandem/internal/shed
             - github.com/tandemgw/tandem/internal/trace
             - github.com/tandemgw/tandem/plugin

@@ -41,7 +41,7 @@ func churn(t *testing.T, calls int) {
 		l.CSV += fmt.Sprintf("%d,aaln/%d@churn.example.net,%s\n", 6000+i, i, conn.LocalAddr())
 	}
 	l.Set("[[trunk]]", `route = "host"`)
-	gateway, log := load(t, l)
+	gateway, log := hostPlugin(t, l)
 	ua, socket := must(sipgo.NewUA()), must(handset.ListenUDP(l.SIP))
 	defer socket.Close()
 	host := must(sipgohost.New(ua, gateway, sipgohost.Options{Listen: l.SIP, Proxies: []string{l.SIP.String()}, Logger: slog.New(slog.NewTextHandler(log, nil))}))

@@ -21,8 +21,8 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-// load makes the test the host. Tests that look for their plugin among its children are not parallel.
-func load(t *testing.T, l *lab.Lab) (*plugin.Gateway, *output) {
+// hostPlugin makes the test the host. Tests that look for their plugin among its children are not parallel.
+func hostPlugin(t *testing.T, l *lab.Lab) (*plugin.Gateway, *output) {
 	t.Helper()
 	log := &output{}
 	sum := fmt.Sprintf("%x", sha256.Sum256(must(os.ReadFile(binary))))
@@ -71,7 +71,7 @@ func TestLoadSaysWhatIsWrong(t *testing.T) {
 
 func TestFailedPluginIsReplaced(t *testing.T) {
 	l := newLab(t)
-	gateway, log := load(t, l)
+	gateway, log := hostPlugin(t, l)
 	ctx := t.Context()
 	check(t, gateway.SetMessageWaiting(ctx, l.Lines[1].Number(), true))
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
@@ -139,7 +139,7 @@ func (e end) connect(description []byte) {
 func TestAudioFollowsOffersAndAnswers(t *testing.T) {
 	t.Parallel()
 	l, ctx := newLab(t), t.Context()
-	gateway, _ := load(t, l)
+	gateway, _ := hostPlugin(t, l)
 	line := l.Lines[0]
 	check(t, line.Dial(ctx, "2025550177"))
 	call := must(gateway.Accept(ctx))

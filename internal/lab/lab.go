@@ -345,6 +345,9 @@ func (l *Lab) Set(section string, lines ...string) {
 	l.Settings = strings.Replace(l.Settings, section+"\n", section+"\n"+strings.Join(lines, "\n")+"\n", 1)
 }
 
+// Replace changes the first place where the settings have some text.
+func (l *Lab) Replace(text, with string) { l.Settings = strings.Replace(l.Settings, text, with, 1) }
+
 // patience bounds every wait. It is long, because it is only ever used up by a failure.
 const patience = 20 * time.Second
 
