@@ -9,7 +9,7 @@ TESTFLAGS ?=
 # How long make fuzz runs each target.
 FUZZTIME ?= 5m
 
-.PHONY: build demo test test-codecs interop soak fuzz lint generate
+.PHONY: build demo test test-codecs interop soak bench fuzz lint generate
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
@@ -38,6 +38,13 @@ fuzz:
 		echo "$$target in $${file%/*}"; \
 		go test $(TESTFLAGS) -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$${file%/*}" || exit 1; \
 	done
+
+# Extra flags for make bench, such as BENCHFLAGS="-run relay -rounds 9".
+BENCHFLAGS ?=
+
+bench: build
+	@echo "make bench needs these Debian packages: $$(xargs < internal/bench/packages.txt)" >&2
+	@go run ./internal/bench $(BENCHFLAGS)
 
 lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -32,7 +32,7 @@ func newCity(t *testing.T, lines, terminations int, vary ...func(*load.City)) ci
 					notable.WriteString(line)
 				}
 			}
-			t.Errorf("tandem's log, less the routine:\n%.8000s", &notable)
+			t.Errorf("tandem's log, less the routine:\n%.4000s", &notable)
 		}
 	})
 	for _, change := range vary {

@@ -41,7 +41,9 @@ type Audio struct {
 	near, far end
 	count     Count
 	stopped   chan struct{}
-	stopping  bool
+	// missing is the packets sent less those received, since the audio last settled.
+	missing          int
+	paused, stopping bool
 }
 
 // A Count is what has happened since the last.
@@ -155,6 +157,20 @@ func swap(port uint16) uint16 {
 	return binary.NativeEndian.Uint16([]byte{byte(port >> 8), byte(port)})
 }
 
+// Settle stops talking until all that is on its way has come, and returns how many packets have been lost since it last did.
+func (a *Audio) Settle() (lost int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for a.paused, lost = true, -1; a.missing != lost && a.missing != 0; {
+		lost = a.missing
+		a.mu.Unlock()
+		time.Sleep(5 * ticksPerPacket * tick)
+		a.mu.Lock()
+	}
+	lost, a.missing, a.paused = a.missing, 0, false
+	return lost
+}
+
 // Hush ends every stream, and returns when the last packets have arrived.
 func (a *Audio) Hush() {
 	a.mu.Lock()
@@ -165,7 +181,7 @@ func (a *Audio) Hush() {
 	defer a.mu.Unlock()
 	clear(a.near.byPort)
 	clear(a.far.byPort)
-	a.far.streams = nil
+	a.far.streams, a.missing = nil, 0
 }
 
 // Heard counts the calls in which, within the last 200 ms, the near end has heard its own tone and the far end a tone too.
@@ -228,7 +244,7 @@ func (a *Audio) run() {
 		_ = unix.Nanosleep(&pause, nil)
 		a.mu.Lock()
 		for _, e := range []*end{&a.near, &a.far} {
-			for i := n % ticksPerPacket; i < len(e.streams); i += ticksPerPacket {
+			for i := n % ticksPerPacket; i < len(e.streams) && !a.paused; i += ticksPerPacket {
 				a.send(e, e.streams[i])
 			}
 			for a.receive(e, in) == batch { //nolint:revive // until it is empty
@@ -249,7 +265,7 @@ func (a *Audio) send(e *end, s *stream) {
 		p[packetSize-stampSamples+i] = 0x35 | byte(stamp>>i)<<7
 	}
 	if _, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(e.socket), uintptr(unsafe.Pointer(&p[0])), packetSize, 0, uintptr(unsafe.Pointer(&s.to)), unix.SizeofSockaddrInet4); errno == 0 {
-		a.count.Sent++
+		a.count.Sent, a.missing = a.count.Sent+1, a.missing+1
 	}
 }
 
@@ -305,7 +321,7 @@ func (a *Audio) receive(e *end, in *inbox) int {
 			sent |= uint32(sample>>7) << i
 		}
 		c := &a.count
-		if c.Received++; s.at != 0 {
+		if c.Received, a.missing = c.Received+1, a.missing-1; s.at != 0 {
 			c.LongestSilence = max(c.LongestSilence, arrived-s.at)
 		}
 		if len(c.delays) < maxDelays {

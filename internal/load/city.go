@@ -30,6 +30,8 @@ type City struct {
 	*Town
 	Audio         *Audio
 	Phone, Answer *Phone
+	// Media is the relay's address. Each city has its own, and so all the ports that it wants.
+	Media netip.Addr
 
 	stop      context.CancelFunc
 	cable     net.Listener
@@ -65,8 +67,8 @@ func NewCity(lines, terminations int, audio *Audio) (_ *City, err error) {
 	}
 	go c.carry()
 	go c.answerAll(ctx)
-	// Each city has an address of its own, and so all the ports that it wants.
-	c.Replace(`address = "127.0.0.1"`, fmt.Sprintf(`address = "127.1.%d.%d"`, c.SIP.Port()%256, 1+cities.Add(1)%250))
+	c.Media = netip.AddrFrom4([4]byte{127, 1, byte(c.SIP.Port()), byte(1 + cities.Add(1)%250)})
+	c.Replace(`address = "127.0.0.1"`, fmt.Sprintf("address = %q", c.Media))
 	c.Replace(c.Ports, fmt.Sprint("2000-", 2000+2*terminations-1))
 	c.Replace(`"1-1000"`, `"1-10000"`)
 	c.Replace(c.Proxy.String(), c.Answer.Addr().String())

@@ -125,7 +125,7 @@ func (d *Dialog) forget() {
 
 func (d *Dialog) invite(ctx context.Context, direction string) error {
 	d.seq++
-	res, err := d.transact(ctx, d.request("INVITE", "", describe(d.phone.audio, d.law, direction, d.seq)))
+	res, err := d.transact(ctx, d.request("INVITE", "", Describe(d.phone.audio, d.law, direction, d.seq)))
 	if res == "" {
 		return err
 	}
@@ -137,7 +137,7 @@ func (d *Dialog) invite(ctx context.Context, direction string) error {
 		if route := res.header("Record-Route"); route != "" {
 			d.route = "Route: " + route + "\r\n"
 		}
-		d.Audio, branch = audioOf(string(res)), "-ack"
+		d.Audio, branch = AudioOf(string(res)), "-ack"
 	}
 	ack := d.request("ACK", branch, nil)
 	d.ack.Store(&ack)
@@ -233,7 +233,7 @@ func (p *Phone) answer(from netip.AddrPort, m message, d *Dialog) {
 		} else {
 			p.write(p.response(m, "180 Ringing", nil), from)
 		}
-		p.write(p.response(m, "200 OK", describe(p.audio, law, direction, int(p.last.Add(1)))), from)
+		p.write(p.response(m, "200 OK", Describe(p.audio, law, direction, int(p.last.Add(1)))), from)
 	default:
 		if d != nil && method == "BYE" {
 			d.ended.Store(true)

@@ -18,13 +18,14 @@ const (
 	PCMA Law = 8
 )
 
-func describe(audio netip.AddrPort, law Law, direction string, version int) []byte {
+// Describe returns a session description.
+func Describe(audio netip.AddrPort, law Law, direction string, version int) []byte {
 	return fmt.Appendf(nil, "v=0\r\no=- 1 %d IN IP4 %[2]s\r\ns=-\r\nc=IN IP4 %[2]s\r\nt=0 0\r\nm=audio %d RTP/AVP %d\r\na=ptime:20\r\na=%s\r\n",
 		version, audio.Addr(), audio.Port(), law, direction)
 }
 
-// audioOf returns the address of the first description in a message.
-func audioOf(message string) netip.AddrPort {
+// AudioOf returns the address of the first description in a message.
+func AudioOf(message string) netip.AddrPort {
 	word := func(after string) string {
 		_, rest, _ := strings.Cut(message, after)
 		return rest[:max(strings.IndexAny(rest, " \r\n"), 0)]

@@ -64,7 +64,7 @@ func NewTown(lines int, agent, audio netip.AddrPort) (*Town, error) {
 		return nil, err
 	}
 	t := &Town{
-		conn: conn, agent: agent, sdp: describe(audio, PCMU, "sendrecv", 1), lines: make([]line, lines),
+		conn: conn, agent: agent, sdp: Describe(audio, PCMU, "sendrecv", 1), lines: make([]line, lines),
 		waiting: map[ncs.TransactionID]*time.Timer{}, random: rand.New(rand.NewPCG(1, 2)),
 	}
 	go netaddr.ReadDatagrams(conn, t.receive)
