@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"log/slog"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -45,39 +46,41 @@ func (r *logRelay) relay(line []byte) {
 
 // parseRecord reads the object a key at a time, to keep the attributes in order.
 func parseRecord(line []byte) (record slog.Record, ok bool) {
-	d := json.NewDecoder(bytes.NewReader(line))
-	if open, _ := d.Token(); open != json.Delim('{') {
-		return record, false
-	}
-	for d.More() {
-		token, _ := d.Token()
-		key, _ := token.(string)
-		var raw json.RawMessage
-		if d.Decode(&raw) != nil {
+	rest, more := strings.CutPrefix(string(line), "{")
+	for more {
+		var key, value slog.Value
+		if key, rest = cutValue(rest); !strings.HasPrefix(rest, ":") {
 			return record, false
 		}
-		switch key {
+		switch value, rest = cutValue(rest[1:]); key.String() {
 		case slog.TimeKey:
-			_ = record.Time.UnmarshalJSON(raw)
+			record.Time, _ = time.Parse(time.RFC3339Nano, value.String())
 		case slog.LevelKey:
-			ok = record.Level.UnmarshalJSON(raw) == nil
+			ok = record.Level.UnmarshalText([]byte(value.String())) == nil
 		case slog.MessageKey:
-			record.Message = jsonValue(raw).String()
+			record.Message = value.String()
 		default:
-			record.AddAttrs(slog.Attr{Key: key, Value: jsonValue(raw)})
+			record.AddAttrs(slog.Attr{Key: key.String(), Value: value})
 		}
+		rest, more = strings.CutPrefix(rest, ",")
 	}
-	return record, ok
+	return record, ok && rest == "}"
 }
 
-func jsonValue(raw json.RawMessage) slog.Value {
-	var s string
-	if n, err := strconv.ParseInt(string(raw), 10, 64); err == nil {
-		return slog.Int64Value(n)
-	} else if b, err := strconv.ParseBool(string(raw)); err == nil {
-		return slog.BoolValue(b)
-	} else if json.Unmarshal(raw, &s) != nil {
-		s = string(raw)
+// cutValue reads one JSON value. Any but a string, an integer or a truth value stays as its text.
+func cutValue(text string) (_ slog.Value, rest string) {
+	if quoted, err := strconv.QuotedPrefix(text); err == nil { // slog writes no escape that Go lacks
+		s, _ := strconv.Unquote(quoted)
+		return slog.StringValue(s), text[len(quoted):]
 	}
-	return slog.StringValue(s)
+	end := max(strings.IndexAny(text, ",}"), 0)
+	if n, err := strconv.ParseInt(text[:end], 10, 64); err == nil {
+		return slog.Int64Value(n), text[end:]
+	} else if b, err := strconv.ParseBool(text[:end]); err == nil {
+		return slog.BoolValue(b), text[end:]
+	}
+	var raw json.RawMessage
+	d := json.NewDecoder(strings.NewReader(text))
+	_ = d.Decode(&raw) // what is left then is no separator
+	return slog.StringValue(string(raw)), text[d.InputOffset():]
 }

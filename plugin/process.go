@@ -15,6 +15,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc"
 
 	"github.com/tandemgw/tandem/internal/contract"
 )
@@ -77,7 +78,8 @@ func (b *binary) spawn(ctx context.Context) (_ contract.GatewayClient, kill func
 		SkipHostEnv:      true,
 		SecureConfig:     secure,
 		StartTimeout:     startTimeout,
-		Logger:           hclog.NewNullLogger(),
+		Logger:           hclog.New(&hclog.LoggerOptions{Level: hclog.Off}), // unlike the null logger, it has no line parsed for it
+		GRPCDialOptions:  []grpc.DialOption{grpc.WithStaticStreamWindowSize(contract.Window), grpc.WithStaticConnWindowSize(contract.Window)},
 		Stderr:           &logRelay{log: b.log},
 	})
 	kill = func() {

@@ -30,7 +30,7 @@ func unpinned(run func(stage) error) error {
 
 // calling returns a trial of silent calls at 500 a second. Its figures are the CPU for each, and the
 // 99th percentile of the time to ringing if rang is not nil, in microseconds.
-func calling(ctx context.Context, s stage, enter entrant, rang func(n int) time.Time) func() (sample, error) {
+func calling(ctx context.Context, s stage, enter entrant, lasting time.Duration, rang func(n int) time.Time) func() (sample, error) {
 	return func() (sample, error) {
 		c, err := enter(ctx, s)
 		if err != nil {
@@ -40,7 +40,7 @@ func calling(ctx context.Context, s stage, enter entrant, rang func(n int) time.
 		var mu sync.Mutex
 		var delays []time.Duration
 		placed, before := 0, c.cpu()
-		load.Offer(ctx, callRate, 3**lasting, func(n int) {
+		load.Offer(ctx, callRate, lasting, func(n int) {
 			d, failure := c.call(ctx, n)
 			if failure == nil && rang != nil {
 				mu.Lock()
@@ -65,7 +65,8 @@ func (t *tandem) rang(n int) time.Time { return t.city.Town.Status(t.line(n)).Ra
 func calls(ctx context.Context) error {
 	return unpinned(func(s stage) error {
 		lines, trunk := &tandem{lines: 1000}, &tandem{lines: 1000, trunk: true}
-		m, err := alternate(calling(ctx, s, lines.enter, lines.rang), calling(ctx, s, trunk.enter, nil), calling(ctx, s, rtpengine, nil))
+		long := 10 * *lasting // so that SIP's transactions, which last 32 s, are paid for in full
+		m, err := alternate(calling(ctx, s, lines.enter, long, lines.rang), calling(ctx, s, trunk.enter, long, nil), calling(ctx, s, rtpengine, long, nil))
 		if err != nil {
 			return err
 		}
@@ -88,7 +89,7 @@ func memory(ctx context.Context) error {
 						idle = c.processes[0].Memory()
 					}
 					return c, err
-				}, nil)()
+				}, 3**lasting, nil)()
 				return append(m, float64(idle), t.started.Seconds()), err
 			}
 		}

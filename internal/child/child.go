@@ -13,6 +13,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc"
 
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
@@ -53,8 +54,10 @@ func Run() error {
 		goplugin.Serve(&goplugin.ServeConfig{
 			HandshakeConfig:  contract.Handshake,
 			VersionedPlugins: contract.Plugins(&bridge.Server{Log: p.log, Open: p.open}),
-			GRPCServer:       goplugin.DefaultGRPCServer,
-			Logger:           hclog.NewNullLogger(),
+			GRPCServer: func(opts []grpc.ServerOption) *grpc.Server {
+				return grpc.NewServer(append(opts, grpc.StaticStreamWindowSize(contract.Window), grpc.StaticConnWindowSize(contract.Window))...)
+			},
+			Logger: hclog.NewNullLogger(),
 		})
 	}()
 	waitForOrphanhood(ctx)

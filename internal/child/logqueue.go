@@ -3,38 +3,59 @@ package child
 import (
 	"fmt"
 	"io"
-	"slices"
-	"sync/atomic"
+	"sync"
 	"time"
 )
 
-const logBacklog = 8192
+const (
+	logBacklog = 4 << 20 // bytes
+	// logPause follows each write, so that a busy log wakes the host seldom and a quiet one is not late.
+	logPause = 20 * time.Millisecond
+)
 
 // A logQueue keeps a host whose logger is slow from holding up calls. It drops
 // what does not fit, and says so.
 type logQueue struct {
-	lines   chan []byte
-	dropped atomic.Uint64
+	due chan struct{}
+
+	mu      sync.Mutex
+	lines   []byte
+	dropped int
+	writing bool
 }
 
 func newLogQueue(out io.Writer) *logQueue {
-	q := &logQueue{lines: make(chan []byte, logBacklog)}
+	q := &logQueue{due: make(chan struct{}, 1)}
 	go func() {
-		for line := range q.lines {
-			_, _ = out.Write(line)
-			if n := q.dropped.Swap(0); n > 0 {
-				_, _ = fmt.Fprintf(out, `{"level":"WARN","msg":"the host's logger is too slow","dropped":%d}`+"\n", n)
+		var batch []byte
+		for range q.due {
+			q.mu.Lock()
+			if batch, q.lines = q.lines, batch[:0]; q.dropped > 0 {
+				batch = fmt.Appendf(batch, `{"level":"WARN","msg":"the host's logger is too slow","dropped":%d}`+"\n", q.dropped)
 			}
+			q.dropped, q.writing = 0, true
+			q.mu.Unlock()
+			_, _ = out.Write(batch)
+			q.mu.Lock()
+			q.writing = false
+			q.mu.Unlock()
+			time.Sleep(logPause)
 		}
 	}()
 	return q
 }
 
 func (q *logQueue) Write(line []byte) (int, error) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.lines)+len(line) > logBacklog {
+		q.dropped++
+	} else {
+		q.lines = append(q.lines, line...)
+	}
 	select {
-	case q.lines <- slices.Clone(line):
+	case q.due <- struct{}{}:
 	default:
-		q.dropped.Add(1)
 	}
 	return len(line), nil
 }
@@ -42,7 +63,9 @@ func (q *logQueue) Write(line []byte) (int, error) {
 // flush gives the last lines a moment to get out.
 func (q *logQueue) flush() {
 	for range 100 {
-		if len(q.lines) == 0 {
+		q.mu.Lock()
+		done := len(q.lines) == 0 && !q.writing
+		if q.mu.Unlock(); done {
 			return
 		}
 		time.Sleep(time.Millisecond)

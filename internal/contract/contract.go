@@ -15,6 +15,9 @@ const Version = 1
 // Name is the plugin's name in go-plugin's plugin set.
 const Name = "gateway"
 
+// Window is gRPC's, for flow control. With none fixed, it would follow nearly every message with a ping to measure the link.
+const Window = 1 << 20
+
 // LogLevelEnv holds the lowest level that the host's logger takes.
 const LogLevelEnv = "TANDEM_PLUGIN_LOG_LEVEL"
 

@@ -109,6 +109,7 @@ func (l *Loop) Done() <-chan struct{} { return l.done }
 
 func (l *Loop) run() {
 	defer close(l.done)
+	growStack(0)
 	for {
 		var event func()
 		select {
@@ -141,4 +142,13 @@ func (l *Loop) dispatch(event func()) {
 		}
 	}()
 	event()
+}
+
+// growStack has the stack grow once, while it is all but empty. A host has a loop for each
+// call, and would otherwise copy a full stack three times over in each.
+//
+//go:noinline
+func growStack(i int) byte {
+	var room [12 << 10]byte
+	return room[i]
 }
