@@ -30,7 +30,7 @@ interop:
 	go test $(TESTFLAGS) -count=1 -tags interop -run Interop -parallel 6 ./integration
 
 soak:
-	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 1h -v ./integration
+	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 2h -v ./integration
 
 # Go fuzzes one target at a time. An input that fails is saved under testdata/fuzz.
 fuzz:

@@ -8,7 +8,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
+
+	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 // A folder is where an operator runs the commands that read and write settings.
@@ -99,4 +103,22 @@ func TestImportAsterisk(t *testing.T) {
 		t.Error("the settings were replaced")
 	}
 	f.tandem(0, append(args, "--force")...)
+}
+
+func TestSIGHUPReloadsUnderACall(t *testing.T) {
+	t.Parallel()
+	l, ctx := serve(t, newLab(t)), t.Context()
+	check(t, lab.Connect(ctx, l.Lines[0], l.Trunks[0]))
+	_, added, err := l.AddMTA(mta.Config{Domain: "new.example.net"}, 5550200, "Shed")
+	check(t, err)
+	good := l.CSV
+	for _, step := range [][2]string{{good + "5550100,aaln/9@new.example.net\n", "lines.csv:5"}, {good, "reloaded"}} {
+		l.CSV = step[0]
+		must(l.Write())
+		check(t, syscall.Kill(l.PID(), syscall.SIGHUP))
+		await(t, step[1], func() bool { return strings.Contains(l.Log(), step[1]) })
+	}
+	check(t, lab.Connect(ctx, l.Trunks[1], added[0]))
+	check(t, lab.Talk(ctx, l.Trunks[1], added[0]))
+	check(t, lab.Talk(ctx, l.Lines[0], l.Trunks[0]))
 }
