@@ -38,6 +38,7 @@ linters:
           allow:
             - github.com/tandemgw/tandem/internal/contract
             - github.com/tandemgw/tandem/internal/dialplan
+            - github.com/tandemgw/tandem/internal/locker
         sipgohost:
           files: ["${base-path}/plugin/sipgohost/**", "!$test"]
           list-mode: lax
@@ -110,7 +111,7 @@ linters:
           allow:
             - github.com/tandemgw/tandem/media/internal
         leaves:
-          files: ["${base-path}/internal/{contract,dialplan,loop,netaddr,sctp,sdp,shed,trace}/**", "!$test"]
+          files: ["${base-path}/internal/{contract,dialplan,locker,loop,netaddr,sctp,sdp,shed,trace}/**", "!$test"]
           list-mode: lax
           deny: *module
         public-only:

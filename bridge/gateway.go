@@ -130,6 +130,7 @@ func (g *Gateway) start(s *settings.Settings) error {
 	if err := g.resume(); err != nil {
 		return err
 	}
+	g.engine.DropUnresumed()
 	if g.agent != nil {
 		g.reading.Go(g.agent.Serve)
 	}

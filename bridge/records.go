@@ -53,6 +53,8 @@ type Quality struct {
 	JitterMS    float64     `json:"jitter_ms"`
 	RoundTripMS float64     `json:"round_trip_ms,omitzero"`
 	MOS         float64     `json:"mos,omitzero"`
+	// Offloaded says that the kernel is relaying what the peer sends. No record has it.
+	Offloaded bool `json:"offloaded,omitzero"`
 	// MTA holds an MTA's own connection parameters (J.162 7.2.2.5).
 	MTA string `json:"mta,omitzero"`
 }
@@ -64,6 +66,9 @@ func callOf(r *call.Record) Call {
 		Cause: int(r.Cause), EndedBy: r.EndedBy, Fault: r.Fault, Follows: r.Follows, Emergency: r.ToEmergency,
 		Caller: qualityOf(r.Caller), Callee: qualityOf(r.Callee),
 	}
+	if !r.Ended.IsZero() {
+		c.Caller.Offloaded, c.Callee.Offloaded = false, false
+	}
 	if !r.Connected.IsZero() && !r.Ended.IsZero() {
 		c.Seconds = r.Ended.Sub(r.Connected).Round(time.Millisecond).Seconds()
 	}
@@ -72,7 +77,7 @@ func callOf(r *call.Record) Call {
 
 func qualityOf(leg call.LegRecord) Quality {
 	q := leg.Quality
-	return Quality{q.Codec, q.Sent, q.Received, q.Lost, q.PeerLost, milliseconds(q.Jitter), milliseconds(q.RoundTrip), q.MOS, leg.Counters}
+	return Quality{q.Codec, q.Sent, q.Received, q.Lost, q.PeerLost, milliseconds(q.Jitter), milliseconds(q.RoundTrip), q.MOS, q.Offloaded, leg.Counters}
 }
 
 // Calls returns the calls that are up, oldest first.

@@ -39,6 +39,7 @@ type Status struct {
 	RecordsLost uint64                  `json:"records_lost"`
 
 	RTPSent        uint64 `json:"rtp_sent"`
+	RTPOffloaded   uint64 `json:"rtp_offloaded"`
 	RTPUnauthentic uint64 `json:"rtp_unauthentic"`
 	RTPStrangers   uint64 `json:"rtp_strangers"`
 	RTPMalformed   uint64 `json:"rtp_malformed"`
@@ -66,7 +67,7 @@ func (g *Gateway) Status() Status {
 	rtp := g.engine.Stats()
 	s := Status{
 		Started: g.started, PID: os.Getpid(), Alarms: []string{}, Lines: map[plugin.LineState]int{}, Ports: rtp.Terminations, Streams: g.host.Streams(), Goroutines: runtime.NumGoroutine(),
-		RTPSent: rtp.Sent, RTPUnauthentic: rtp.Unauthentic, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
+		RTPSent: rtp.Sent, RTPOffloaded: rtp.Offloaded, RTPUnauthentic: rtp.Unauthentic, RTPStrangers: rtp.Strangers, RTPMalformed: rtp.Malformed, RTPUnsent: rtp.Unsent,
 	}
 	failing, lost := g.store.Health()
 	if s.RecordsLost = lost; failing {

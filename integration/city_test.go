@@ -35,6 +35,7 @@ func newCity(t *testing.T, lines, terminations int, vary ...func(*load.City)) ci
 			t.Errorf("tandem's log, less the routine:\n%.4000s", &notable)
 		}
 	})
+	setOffload(c.Lab)
 	for _, change := range vary {
 		change(c.City)
 	}

@@ -45,7 +45,7 @@ func newFleet(t *testing.T, transport, encoding string, lossy bool, vary ...func
 		}
 		f.Settings += fmt.Sprintf("[[gateway]]\nname = \"biwf%d\"\naddress = %q\n", i, address)
 		path := filepath.Join(f.Dir, fmt.Sprint("biwf", i, ".toml"))
-		check(t, os.WriteFile(path, fmt.Appendf(nil, "[media]\naddress = %q\nports = %q\n[biwf]\nlisten = %q\ncontroller = %q\ndrain = \"0s\"\n%s", fleetMedia[i], f.Ports, listen, target, shared), 0o600))
+		check(t, os.WriteFile(path, fmt.Appendf(nil, "[media]\naddress = %q\nports = %q\noffload = %q\n[biwf]\nlisten = %q\ncontroller = %q\ndrain = \"0s\"\n%s", fleetMedia[i], f.Ports, offloadSetting, listen, target, shared), 0o600))
 		log := &output{}
 		f.processes[i] = exec.Command(binary, "biwf", "-c", path)
 		f.processes[i].Stderr = log

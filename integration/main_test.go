@@ -69,6 +69,7 @@ func newLab(t *testing.T, vary ...func(*exchange.Config)) *lab.Lab {
 	t.Helper()
 	l, err := lab.New(vary...)
 	check(t, err)
+	setOffload(l)
 	t.Cleanup(func() {
 		l.Close()
 		if log := l.Log(); t.Failed() || strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {

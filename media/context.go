@@ -72,6 +72,7 @@ func (c *Context) join(t *Termination) error {
 	}
 	t.context, c.members = c, append(c.members, t)
 	c.connect()
+	c.adopt()
 	if t.occupied() || t.nb != nil {
 		w.activate(t)
 	}
@@ -83,6 +84,8 @@ func (t *Termination) leave() {
 	if c == nil {
 		return
 	}
+	t.speaking.recall()
+	t.hearing.recall()
 	is := func(other *Termination) bool { return other == t }
 	c.members = slices.DeleteFunc(c.members, is)
 	for _, other := range c.members {
@@ -127,6 +130,7 @@ func (t *Termination) hears(speaker *Termination) bool {
 // connect works out, once, all that has to be done with each member's packets.
 func (c *Context) connect() {
 	for _, t := range c.members {
+		t.speaking.recall()
 		t.speakers = slices.DeleteFunc(slices.Clone(c.members), func(speaker *Termination) bool { return !t.hears(speaker) })
 		t.out.resync = t.out.resync || len(t.speakers) == 0 // what it misses on hold is not loss
 	}

@@ -40,6 +40,7 @@ type bench struct {
 	context *Context
 	now     time.Duration
 	peers   []*far
+	ticked  func() // may be nil
 }
 
 func newBench(t *testing.T, addrs ...netip.Addr) *bench {
@@ -53,6 +54,9 @@ func newBench(t *testing.T, addrs ...netip.Addr) *bench {
 // pass lets time pass, 5 ms at a time.
 func (b *bench) pass(d time.Duration) {
 	for end := b.now + d; ; b.now += 5 * time.Millisecond {
+		if b.ticked != nil {
+			b.ticked()
+		}
 		for _, w := range b.workers {
 			for again := true; again; {
 				ready := w.poller.wait(0)

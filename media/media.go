@@ -14,6 +14,8 @@ import (
 	"runtime"
 	"slices"
 	"sync/atomic"
+
+	"github.com/tandemgw/tandem/media/internal/offload"
 )
 
 // ErrNoPorts means that every port in the engine's range is taken.
@@ -38,6 +40,8 @@ type Stats struct {
 	Terminations int
 	// Sent counts the packets that left, and Unsent those that the kernel would not take.
 	Sent, Unsent uint64
+	// Offloaded counts those of Sent that the kernel has relayed by itself. Both take them in four times a second.
+	Offloaded uint64
 	// Strangers counts packets from an address that was not negotiated.
 	Strangers uint64
 	// Malformed counts packets that were short, oversized, or of no negotiated payload type.
@@ -52,6 +56,8 @@ const maxWorkers = 8
 // An Engine owns a range of ports and the workers that serve them. It is safe
 // for concurrent use, as are its contexts and terminations.
 type Engine struct {
+	cfg     Config
+	kernel  atomic.Pointer[offload.Table] // nil without offload
 	pools   map[netip.Addr]*portPool
 	workers []*worker
 	web     *webPort
@@ -72,7 +78,8 @@ func NewEngine(cfg Config) (*Engine, error) {
 }
 
 func newEngine(cfg Config, workers int) (e *Engine, err error) {
-	e = &Engine{pools: map[netip.Addr]*portPool{}}
+	cfg.Addrs = slices.Clone(cfg.Addrs)
+	e = &Engine{cfg: cfg, pools: map[netip.Addr]*portPool{}}
 	for _, addr := range cfg.Addrs {
 		probe, err := openSocket(netip.AddrPortFrom(addr, 0), cfg.DSCP)
 		if err != nil {
@@ -106,6 +113,7 @@ func (e *Engine) Stats() Stats {
 		w.mu.Lock()
 		sum.Terminations += len(w.bySocket) / 2
 		sum.Sent += w.stats.Sent
+		sum.Offloaded += w.stats.Offloaded
 		sum.Unsent += w.stats.Unsent
 		sum.Strangers += w.stats.Strangers
 		sum.Malformed += w.stats.Malformed
@@ -140,6 +148,9 @@ func (e *Engine) Saturated() bool {
 func (e *Engine) Close() {
 	for _, w := range e.workers {
 		w.stop()
+	}
+	if table := e.kernel.Swap(nil); table != nil {
+		table.Close()
 	}
 	if e.web != nil {
 		_ = e.web.mux.Close()

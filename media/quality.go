@@ -27,15 +27,19 @@ type Quality struct {
 	PeerLost  uint64
 	// MOS estimates how the received audio sounded, from 1 to 4.5. It is 0 if there was none.
 	MOS float64
+	// Offloaded says that the kernel is relaying the peer's audio now.
+	Offloaded bool
 }
 
 // Quality may be called after [Termination.Subtract] too.
 func (t *Termination) Quality() Quality {
 	w := t.lock()
 	defer w.unlock()
+	t.catchUp()
 	q := Quality{
 		Codec: t.voice.Codec, Sent: t.out.packets, Received: t.in.packets, Lost: t.in.lostBefore + t.in.lost(), Reports: t.reports.received,
 		Jitter: time.Duration(t.in.jitter * float64(time.Second)), RoundTrip: t.reports.roundTrip, PeerLost: t.reports.peerLost,
+		Offloaded: t.speaking.running(),
 	}
 	if q.Received > 0 {
 		q.MOS = q.estimate()
@@ -143,6 +147,7 @@ func (t *Termination) sayGoodbye() {
 }
 
 func (t *Termination) report(w *worker, more ...rtcp.Packet) {
+	t.catchUp()
 	r, in, out := &t.reports, &t.in, &t.out
 	var blocks []rtcp.ReceptionReport
 	if lost := in.lostBefore + in.lost(); in.packets > r.packets {

@@ -55,6 +55,7 @@ func (t *Termination) Position() (Position, bool) { return t.position(systemCloc
 func (t *Termination) position(now time.Duration) (Position, bool) {
 	w := t.lock()
 	defer w.unlock()
+	t.catchUp()
 	out := &t.out
 	p := Position{
 		At: now, SSRC: out.ssrc, Index: uint64(out.sequence), Skipped: out.skipped, Timestamp: out.clock(now - clockOffset), ClockRate: out.clockRate,
@@ -178,9 +179,12 @@ func (p *portPool) reopen(port uint16) (portPair, error) {
 }
 
 // Detach closes the termination and tells its peer nothing, since another process is to resume it.
+// What the kernel relays for it goes on: see [Engine.Offload].
 func (t *Termination) Detach() {
 	w := t.lock()
 	defer w.unlock()
 	t.reports.sent = false
+	t.speaking.abandon()
+	t.hearing.abandon()
 	t.close()
 }

@@ -64,7 +64,8 @@ func (s *sequencer) stamp(p *packet, clockRate int, now time.Duration) bool {
 	step := int16(p.sequence + s.sequenceOffset - s.sequence)
 	if p.source != s.source || clockRate != s.clockRate || s.resync || step > maxDropout || step < -maxMisorder {
 		s.sequenceOffset = s.sequence + 1 - p.sequence
-		s.timestampOffset = s.timestamp + max(ticks(now-s.at, s.clockRate), s.lasts, 1) - p.timestamp
+		// The kernel may have sent its last packet since the worker looked at the clock.
+		s.timestampOffset = s.timestamp + max(ticks(max(now-s.at, 0), s.clockRate), s.lasts, 1) - p.timestamp
 		s.source, s.clockRate, s.resync, step = p.source, clockRate, false, 1
 		s.used = math.MaxUint64
 		p.marker = true // a new talkspurt (RFC 3551 4.1)
@@ -96,6 +97,7 @@ func (t *Termination) send(w *worker, p *packet, f *Format) {
 }
 
 func (t *Termination) sendRTP(w *worker, p packet, payloadType uint8, clockRate int) {
+	t.hearing.recall()
 	if t.stream.SRTP != nil && !t.out.ration(&p, w.now) {
 		return
 	}

@@ -43,6 +43,10 @@ type Termination struct {
 	player  player
 	digits  digitQueue
 	reports reporter
+
+	// What the kernel has of its peer's audio, and of the audio for its peer.
+	speaking, hearing *kernelStream
+	kernelRoom        kernelStream // so that speaking costs no allocation
 }
 
 // A Stream is what was negotiated with a termination's peer.

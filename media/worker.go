@@ -118,6 +118,7 @@ func (w *worker) serve(ready []socket, now time.Duration) (sleep time.Duration, 
 		w.nextSweep = now + sweepInterval
 		for s, t := range w.bySocket {
 			if s == t.ports.rtp {
+				t.speaking.renew(now)
 				t.reportIfDue(w)
 			}
 		}
@@ -162,6 +163,9 @@ func (w *worker) tick() {
 func (w *worker) activate(t *Termination) {
 	if t.context == nil {
 		return
+	}
+	if t.occupied() {
+		t.hearing.recall()
 	}
 	if len(w.ticking) == 0 {
 		w.poller.wake()

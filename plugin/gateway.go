@@ -19,6 +19,7 @@ import (
 
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/internal/locker"
 )
 
 // Why [Load] fails. A missing binary gives [io/fs.ErrNotExist].
@@ -58,6 +59,7 @@ type Gateway struct {
 	opts     Options
 	log      *slog.Logger
 	launcher contract.Launcher // nil but in tests
+	locker   *locker.Locker    // keeps the kernel relaying audio from one plugin to the next
 	upgrades chan *upgrade
 	incoming chan announcement
 
@@ -93,13 +95,18 @@ func Load(ctx context.Context, opts Options) (*Gateway, error) {
 		incoming: make(chan announcement, acceptBacklog), stopped: make(chan struct{}), changed: make(chan struct{}),
 		waiting: map[dialplan.Number]struct{}{},
 	}
+	if g.locker, err = locker.New(); err != nil {
+		return nil, fmt.Errorf("plugin: %w", err)
+	}
 	b, err := g.openBinary(opts.Path, opts.SHA256)
 	if err != nil {
+		g.locker.Close()
 		return nil, fmt.Errorf("plugin: %w", err)
 	}
 	in, err := g.start(ctx, b, &contract.Start{})
 	if err != nil {
 		b.close()
+		g.locker.Close()
 		return nil, fmt.Errorf("plugin: %w", err)
 	}
 	g.setCurrent(in)

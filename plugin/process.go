@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/locker"
 )
 
 // A binary is held open, so that it can be started again whatever becomes of its path.
@@ -25,11 +26,12 @@ type binary struct {
 	path, sha256 string
 	file         *os.File
 	log          *slog.Logger
+	locker       *locker.Locker
 	launch       contract.Launcher
 }
 
 func (g *Gateway) openBinary(name, sha256 string) (b *binary, err error) {
-	b = &binary{sha256: sha256, log: g.log, launch: g.launcher}
+	b = &binary{sha256: sha256, log: g.log, locker: g.locker, launch: g.launcher}
 	if b.launch != nil {
 		return b, nil
 	}
@@ -70,6 +72,7 @@ func (b *binary) spawn(ctx context.Context) (_ contract.GatewayClient, kill func
 	cmd := exec.CommandContext(life, b.runnable(), "plugin")
 	cmd.Args[0] = b.path
 	cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+sockets, contract.LogLevelEnv+"="+lowestLevel(ctx, b.log).String())
+	b.locker.Lend(cmd)
 	client := goplugin.NewClient(&goplugin.ClientConfig{
 		HandshakeConfig:  contract.Handshake,
 		VersionedPlugins: contract.Plugins(nil),

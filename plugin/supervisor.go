@@ -110,6 +110,7 @@ func (in *instance) end() {
 
 func (g *Gateway) supervise(in *instance) {
 	defer close(g.stopped)
+	defer g.locker.Close()
 	for in != nil {
 		began, last := time.Now(), in
 		u, err := g.watch(in)

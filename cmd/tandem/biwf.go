@@ -13,7 +13,6 @@ import (
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
-	"github.com/tandemgw/tandem/media"
 )
 
 func biwfCommand() *cobra.Command {
@@ -40,12 +39,13 @@ func runBIWF(ctx context.Context, path string) error {
 		return err
 	}
 	s.Media.Engine.WebRTC = netip.AddrPort{} // that port is for tandem serve
-	engine, err := media.NewEngine(s.Media.Engine)
+	log := slog.New(s.Log.Handler(os.Stderr))
+	engine, err := bridge.NewEngine(s, nil, log)
 	if err != nil {
-		return s.Unusable("media.address", err)
+		return err
 	}
 	defer engine.Close()
-	g, err := bridge.StartBIWF(s, engine, osnet.Network{}, slog.New(s.Log.Handler(os.Stderr)))
+	g, err := bridge.StartBIWF(s, engine, osnet.Network{}, log)
 	if err != nil {
 		return err
 	}

@@ -63,12 +63,26 @@ func printCall(t *table, c bridge.Call) {
 		t.row("ended by", fmt.Sprintf("%s, with %v", c.EndedBy, plugin.Cause(c.Cause)))
 	}
 	t.field("fault", c.Fault)
+	t.field("offloaded", offloaded(c))
 	t.field("follows", joined(c.Follows))
 	t.paragraph("")
 	t.row("LEG", "CODEC", "SENT", "RECEIVED", "LOST", "PEER LOST", "JITTER MS", "ROUND TRIP MS", "MOS", "MTA")
 	for i, q := range []bridge.Quality{c.Caller, c.Callee} {
 		t.row([]string{"caller", "callee"}[i], q.Codec, q.Sent, q.Received, q.Lost, q.PeerLost, q.JitterMS, q.RoundTripMS, q.MOS, q.MTA)
 	}
+}
+
+// offloaded names the parties whose audio the kernel relays.
+func offloaded(c bridge.Call) string {
+	switch {
+	case c.Caller.Offloaded && c.Callee.Offloaded:
+		return "both ways"
+	case c.Caller.Offloaded:
+		return "from the caller"
+	case c.Callee.Offloaded:
+		return "from the callee"
+	}
+	return ""
 }
 
 // tracing returns a command that prints messages, one to a line or in full.

@@ -39,6 +39,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.emit(prometheus.CounterValue, "talk_seconds_total", "Time from answer to end, of calls that have ended.", s.TalkSeconds)
 	m.counter("records_lost_total", "Call records that could not be stored.", s.RecordsLost)
 	m.counter("rtp_sent_total", "Packets that the relay has sent.", s.RTPSent)
+	m.counter("rtp_offloaded_total", "Those of them that the kernel has relayed.", s.RTPOffloaded)
 	for reason, n := range map[string]uint64{"unauthentic": s.RTPUnauthentic, "stranger": s.RTPStrangers, "malformed": s.RTPMalformed, "unsent": s.RTPUnsent} {
 		m.counter("rtp_dropped_total", "Packets that the relay has dropped.", n, label{"reason", reason})
 	}

@@ -401,7 +401,7 @@ components:
     LineState: {type: string, enum: [idle, off-hook, ringing, in-call, unknown, unreachable, out-of-service]}
     Status:
       type: object
-      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, rtp_sent, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
+      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, rtp_sent, rtp_offloaded, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
       properties:
         ready: {type: boolean}
         draining: {type: boolean}
@@ -422,6 +422,7 @@ components:
         talk_seconds: {type: number}
         records_lost: {type: integer}
         rtp_sent: {type: integer}
+        rtp_offloaded: {type: integer, description: 'Those of rtp_sent that the kernel has relayed'}
         rtp_unauthentic: {type: integer}
         rtp_strangers: {type: integer}
         rtp_malformed: {type: integer}
@@ -598,6 +599,7 @@ components:
         jitter_ms: {type: number}
         round_trip_ms: {type: number}
         mos: {type: number}
+        offloaded: {type: boolean, description: 'The kernel is relaying what this peer sends'}
         mta: {type: string, description: 'The connection parameters that an MTA has reported'}
     Ladder:
       type: object

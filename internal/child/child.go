@@ -18,10 +18,10 @@ import (
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/locker"
 	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/shed"
-	"github.com/tandemgw/tandem/media"
 )
 
 const (
@@ -48,7 +48,7 @@ func Run() error {
 	_ = level.UnmarshalText([]byte(os.Getenv(contract.LogLevelEnv)))
 	out := newLogQueue(os.Stderr) // before Serve replaces os.Stderr
 	defer out.flush()
-	p := &process{log: slog.New(shed.Log(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level})))}
+	p := &process{locker: locker.Borrowed(), log: slog.New(shed.Log(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level})))}
 	go func() {
 		defer cancel()
 		goplugin.Serve(&goplugin.ServeConfig{
@@ -97,6 +97,7 @@ func removeSockets(dir string) {
 // A process holds what is open, to be closed in reverse.
 type process struct {
 	log     *slog.Logger
+	locker  *locker.Locker
 	mu      sync.Mutex
 	closers []func()
 }
@@ -104,9 +105,9 @@ type process struct {
 func (p *process) open(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	engine, err := media.NewEngine(s.Media.Engine)
+	engine, err := bridge.NewEngine(s, p.locker, p.log)
 	if err != nil {
-		return nil, nil, s.Unusable("media.address", err)
+		return nil, nil, err
 	}
 	g, err := bridge.Start(s, hostID, engine, osnet.Network{}, p.log)
 	if err != nil {

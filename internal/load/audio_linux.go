@@ -49,6 +49,8 @@ type Audio struct {
 // A Count is what has happened since the last.
 type Count struct {
 	Sent, Received int
+	// Breaks counts the packets that did not follow on from the last, in SSRC, sequence and timestamp.
+	Breaks int
 	// LongestSilence is the longest that any stream was not heard.
 	LongestSilence time.Duration
 	delays         []time.Duration
@@ -323,6 +325,9 @@ func (a *Audio) receive(e *end, in *inbox) int {
 		c := &a.count
 		if c.Received, a.missing = c.Received+1, a.missing-1; s.at != 0 {
 			c.LongestSilence = max(c.LongestSilence, arrived-s.at)
+			if !follows(p, s.heard[:]) {
+				c.Breaks++
+			}
 		}
 		if len(c.delays) < maxDelays {
 			c.delays = append(c.delays, time.Duration(uint32(arrived)-sent))
@@ -331,4 +336,9 @@ func (a *Audio) receive(e *end, in *inbox) int {
 		copy(s.heard[:], p)
 	}
 	return int(n)
+}
+
+func follows(p, last []byte) bool {
+	order := binary.BigEndian
+	return order.Uint16(p[2:])-order.Uint16(last[2:]) == 1 && order.Uint32(p[4:])-order.Uint32(last[4:]) == packetSize-headerSize && order.Uint32(p[8:]) == order.Uint32(last[8:])
 }

@@ -22,10 +22,26 @@ type Media struct {
 	Codecs []media.Codec
 	// Timeout is how long a call may go without media; 0 is for ever.
 	Timeout time.Duration
+	Offload Offload
 
 	// The rest concerns the host's legs.
 	Interfaces                       []Interface
 	RequireSRTP, Latch, SignalDigits bool
+}
+
+// Offload says whether the kernel relays plain RTP.
+type Offload string
+
+// With OffloadAuto it does if it can, and with OffloadOn it must.
+const (
+	OffloadAuto Offload = "auto"
+	OffloadOn   Offload = "on"
+	OffloadOff  Offload = "off"
+)
+
+// NoOffload returns the fault of an offload that must be on, and cannot be.
+func (s *Settings) NoOffload(err error) error {
+	return Faults{{s.root.doc.path, s.root.line("media.offload"), fmt.Sprintf(`offload is "on", but %v; with "auto", RTP is then relayed in userspace`, err)}}
 }
 
 // An Interface is an address of the relay, and the one that peers are given for it if that differs.
@@ -80,7 +96,7 @@ func (s *Settings) readMedia(t *table) {
 	if s.Media.Interfaces = s.readInterfaces(t, "address", "advertise"); !t.has("address") {
 		t.fault("address", `address is missing; add, for example, address = "192.0.2.1"`)
 	}
-	optional(t, "offload", `"off"`, "auto", oneOf("auto", "off"))
+	s.Media.Offload = optional(t, "offload", `"off"`, OffloadAuto, oneOf(OffloadAuto, OffloadOn, OffloadOff))
 }
 
 func readDigits(t *table) (signal bool) {

@@ -27,6 +27,7 @@ func (s *Settings) Follow(first *Settings) (waiting []string, err error) {
 		"state": s.State == first.State, "sip": reflect.DeepEqual(s.SIP, first.SIP), "admin": reflect.DeepEqual(s.Admin, first.Admin),
 		"trace": reflect.DeepEqual(s.Trace, first.Trace), "log": s.Log == first.Log, "ncs.listen": s.NCS == nil || s.NCS.Listen == first.NCS.Listen,
 		"media.ports": now.FirstPort == was.FirstPort && now.LastPort == was.LastPort, "media.dscp": now.DSCP == was.DSCP, "media.webrtc": now.WebRTC == was.WebRTC,
+		"media.offload": s.Media.Offload == first.Media.Offload,
 	} {
 		if !same {
 			waiting = append(waiting, key)

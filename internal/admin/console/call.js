@@ -49,6 +49,7 @@ function leg(role, via, q) {
     ["Codec", q.codec],
     ["MOS", q.mos && badge(q.mos.toFixed(1), mosTone(q.mos))],
     ["Received", [count(q.received), q.received > 0 && loss(q.lost, q.received + q.lost)]],
+    ["Relayed", q.offloaded && "in the kernel"],
     ["Sent", [count(q.sent), q.peer_lost > 0 && loss(q.peer_lost, q.sent)]],
     ["Jitter", q.received && ms(q.jitter_ms)],
     ["Round trip", q.round_trip_ms && ms(q.round_trip_ms)],

@@ -11,6 +11,12 @@ function worstMOS({ caller, callee }) {
   return mos < Infinity && h(`span.${mosTone(mos)}`, mos.toFixed(1));
 }
 
+// Each direction is offloaded by itself.
+function offload({ caller, callee }) {
+  if (caller.offloaded && callee.offloaded) return [" ", badge("offloaded", "good")];
+  return (caller.offloaded || callee.offloaded) && [" ", badge("offloaded one way", "good")];
+}
+
 export const callTable = (calls, none) => table([
   ["Started", (c) => h("a.mono", { href: path`#/calls/${c.id}` }, moment(c.started))],
   ["From", (c) => [mono(c.from || "unknown"), c.from_name && h("bdi.dim.name.wide", c.from_name)]],
@@ -18,7 +24,7 @@ export const callTable = (calls, none) => table([
   ["Route", (c) => h("span.dim", c.in, c.out && ` → ${c.out}`), "wide"],
   ["Talk", (c) => c.answered && span(c.ended ? c.seconds ?? 0 : since(c.answered)), "n wide"],
   ["MOS", worstMOS, "n wide"],
-  [calls[0]?.ended ? "Cause" : "State", (c) => (c.ended ? causeBadge(c, true) : badge(c.state))],
+  [calls[0]?.ended ? "Cause" : "State", (c) => (c.ended ? causeBadge(c, true) : [badge(c.state), offload(c)])],
 ], calls, none);
 
 export function callsPage(parameters) {
