@@ -1,14 +1,13 @@
 package sdp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
-
-	pion "github.com/pion/sdp/v3"
 )
 
 // Limits on a description, far above any real one.
@@ -19,123 +18,106 @@ const (
 )
 
 // staticFormats are the audio payload types that need no rtpmap (RFC 3551 6).
-var staticFormats = map[uint8]Format{
+var staticFormats = [...]Format{
 	0: {0, "PCMU", 8000, ""}, 3: {3, "GSM", 8000, ""}, 4: {4, "G723", 8000, ""}, 8: {8, "PCMA", 8000, ""},
 	9: {9, "G722", 8000, ""}, 13: {13, "CN", 8000, ""}, 15: {15, "G728", 8000, ""}, 18: {18, "G729", 8000, ""},
 }
 
+// staticFormat returns what a payload type stands for until an rtpmap says otherwise.
+func staticFormat(payloadType uint8) (f Format) {
+	if int(payloadType) < len(staticFormats) {
+		f = staticFormats[payloadType]
+	}
+	f.Type = payloadType
+	return f
+}
+
 // Parse reads a description. If the text holds several, it reads the first.
+//
+// Only c=, m= and a= lines matter. They may have any line end and stray spaces,
+// and come in any order within their section.
 func Parse(text []byte) (*Session, error) {
 	if len(text) > MaxSize {
 		return nil, fmt.Errorf("sdp: %d bytes is over the limit of %d", len(text), MaxSize)
 	}
-	clean, announcements, err := normalise(string(text))
-	if err != nil {
-		return nil, fmt.Errorf("sdp: %w", err)
-	}
-	var in pion.SessionDescription
-	if err := in.UnmarshalString(clean); err != nil {
-		return nil, fmt.Errorf("sdp: %w", err)
-	}
-	if len(in.MediaDescriptions) != len(announcements) {
-		return nil, errors.New("sdp: unreadable media section")
-	}
-	s := &Session{}
-	inherited := Media{Addr: address(in.ConnectionInformation)}
-	for _, a := range in.Attributes {
-		inherited.readAttribute(a, nil)
-	}
-	s.Attributes, inherited.Attributes = inherited.Attributes, nil
-	for i, section := range in.MediaDescriptions {
-		m := inherited
-		if err := m.readAnnouncement(announcements[i]); err != nil {
-			return nil, fmt.Errorf("sdp: m=%.60s: %w", announcements[i], err)
-		}
-		if section.ConnectionInformation != nil {
-			m.Addr = address(section.ConnectionInformation)
-		}
-		formats := m.formatsByType()
-		for _, a := range section.Attributes {
-			m.readAttribute(a, formats)
-		}
-		s.Media = append(s.Media, m)
-	}
-	return s, nil
-}
-
-// normalise rewrites text into the narrow form that pion accepts. It keeps only
-// the lines that we use, puts them in order and mends their spacing. pion
-// refuses a whole description for one m= line that it does not know, such as
-// T.38, so those lines are returned apart and a stand-in keeps their place.
-func normalise(text string) (clean string, announcements []string, err error) {
-	type section struct {
-		connection string
-		attributes []string
-	}
-	sections := []section{{}}
-	seen := false
-	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' || r == 0 }) {
+	var (
+		s         Session
+		inherited Media // what the lines before the first m= say
+		seen      bool
+		fault     error
+	)
+	section := &inherited
+	for rest := string(text); rest != ""; {
+		var line string
+		line, rest = cutLine(rest)
 		kind, value, ok := strings.Cut(line, "=")
 		if !ok {
 			continue
 		}
-		kind, value = strings.TrimSpace(kind), strings.TrimSpace(value)
-		if kind == "v" && len(announcements) > 0 {
-			break
-		}
-		last := &sections[len(sections)-1]
-		switch kind {
-		case "m":
-			if len(announcements) == maxStreams {
-				return "", nil, fmt.Errorf("more than %d streams", maxStreams)
-			}
-			announcements = append(announcements, value)
-			sections = append(sections, section{})
-		case "c":
-			last.connection = "c=IN IP4 unknown\r\n"
-			if f := strings.Fields(value); len(f) == 3 {
-				last.connection = "c=IN IP4 " + f[2] + "\r\n" // the address itself shows its family
-			}
-		case "a":
-			// Q.1970 prints both "a=ipbcp: 2 Request" and "a=ipbcp 2 Request".
-			if i := strings.IndexAny(value, ": \t"); i >= 0 {
-				value = value[:i] + ":" + strings.TrimLeft(value[i:], ": \t")
-			}
-			if value != "" && value[0] != ':' {
-				last.attributes = append(last.attributes, "a="+value+"\r\n")
-			}
+		switch value = strings.TrimSpace(value); strings.TrimSpace(kind) {
 		case "v":
+			if len(s.Media) > 0 {
+				rest = ""
+			}
+		case "m":
+			if len(s.Media) == maxStreams {
+				return nil, fmt.Errorf("sdp: more than %d streams", maxStreams)
+			}
+			s.Media = append(s.Media, Media{Addr: inherited.Addr, Ptime: inherited.Ptime, Direction: inherited.Direction})
+			section = &s.Media[len(s.Media)-1]
+			if err := section.readAnnouncement(value); err != nil {
+				fault = cmp.Or(fault, fmt.Errorf("sdp: m=%.60s: %w", value, err))
+			}
+		case "c":
+			section.Addr = address(value)
+		case "a":
+			section.readAttribute(value)
 		default:
 			continue
 		}
 		seen = true
 	}
 	if !seen {
-		return "", nil, errors.New("not a session description")
+		return nil, errors.New("sdp: not a session description")
 	}
-	var b strings.Builder
-	for i, s := range sections {
-		if i == 0 {
-			b.WriteString("v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\n" + s.connection + "t=0 0\r\n")
-		} else {
-			b.WriteString("m=audio 0 RTP/AVP 0\r\n" + s.connection)
-		}
-		b.WriteString(strings.Join(s.attributes, ""))
+	if fault != nil {
+		return nil, fault
 	}
-	return b.String(), announcements, nil
+	s.Attributes = inherited.Attributes
+	return &s, nil
 }
 
-func address(c *pion.ConnectionInformation) netip.Addr {
-	if c == nil || c.Address == nil {
+// cutLine cuts at the first CR, LF, CRLF or NUL.
+func cutLine(text string) (line, rest string) {
+	for i := range len(text) {
+		if c := text[i]; c <= '\r' && (c == '\r' || c == '\n' || c == 0) {
+			return text[:i], strings.TrimPrefix(text[i+1:], "\n")
+		}
+	}
+	return text, ""
+}
+
+// appendFields is [strings.Fields] for a list that can stay on the caller's stack.
+func appendFields(fields []string, s string) []string {
+	for field := range strings.FieldsSeq(s) {
+		fields = append(fields, field)
+	}
+	return fields
+}
+
+// address reads "<nettype> <addrtype> <address>". The address itself shows its family.
+func address(connection string) netip.Addr {
+	f := appendFields(make([]string, 0, 3), connection)
+	if len(f) != 3 {
 		return netip.Addr{}
 	}
-	addr, _ := netip.ParseAddr(c.Address.Address)
+	addr, _ := netip.ParseAddr(f[2])
 	return addr.Unmap().WithZone("")
 }
 
 // readAnnouncement reads "<media> <port>[/<count>] <proto> <fmt> ...".
 func (m *Media) readAnnouncement(line string) error {
-	f := strings.Fields(line)
+	f := appendFields(make([]string, 0, 16), line)
 	if len(f) < 4 || len(f) > 3+maxFormats {
 		return fmt.Errorf("want a media type, a port, a transport and 1 to %d formats", maxFormats)
 	}
@@ -144,55 +126,68 @@ func (m *Media) readAnnouncement(line string) error {
 	if err != nil {
 		return fmt.Errorf("%.20q is not a port", f[1])
 	}
-	m.Kind, m.Port, m.Proto = strings.ToLower(f[0]), uint16(port), f[2]
-	if !strings.Contains(strings.ToUpper(m.Proto), "RTP/") {
-		m.Opaque = f[3:]
+	m.Kind, m.Port, m.Proto = strings.ToLower(f[0]), uint16(port), strings.ToUpper(f[2])
+	if !strings.Contains(m.Proto, "RTP/") {
+		m.Proto, m.Opaque = f[2], append(m.Opaque, f[3:]...)
 		return nil
 	}
-	m.Proto = strings.ToUpper(m.Proto)
-	var listed [1 << 7]bool
+	m.Formats = make([]Format, 0, len(f[3:]))
 	for _, format := range f[3:] {
 		n, err := strconv.ParseUint(format, 10, 7)
 		if err != nil {
 			return fmt.Errorf("%.20q is not a payload type", format)
 		}
-		if listed[n] { // or its rtpmap and fmtp would be copied for every mention
-			continue
+		if m.format(uint8(n)) == nil { // or its rtpmap and fmtp would be copied for every mention
+			m.Formats = append(m.Formats, staticFormat(uint8(n)))
 		}
-		listed[n] = true
-		known := staticFormats[uint8(n)]
-		known.Type = uint8(n)
-		m.Formats = append(m.Formats, known)
 	}
 	return nil
 }
 
-func (m *Media) formatsByType() map[uint8]*Format {
-	formats := make(map[uint8]*Format, len(m.Formats))
-	for i, f := range m.Formats {
-		formats[f.Type] = &m.Formats[i]
+// format returns the format with a payload type, or nil.
+func (m *Media) format(payloadType uint8) *Format {
+	for i := range m.Formats {
+		if m.Formats[i].Type == payloadType {
+			return &m.Formats[i]
+		}
 	}
-	return formats
+	return nil
 }
 
-func (m *Media) readAttribute(a pion.Attribute, formats map[uint8]*Format) {
-	name := strings.ToLower(a.Key)
-	if d := slices.Index(directionNames[:], name); d >= 0 {
-		m.Direction = Direction(d)
-		return
+// cutAttribute cuts after the name. Q.1970 prints both "a=ipbcp: 2 Request" and "a=ipbcp 2 Request".
+func cutAttribute(line string) Attribute {
+	isSeparator := func(c byte) bool { return c == ':' || c == ' ' || c == '\t' }
+	end := 0
+	for end < len(line) && !isSeparator(line[end]) {
+		end++
 	}
-	switch name {
+	start := end
+	for start < len(line) && isSeparator(line[start]) {
+		start++
+	}
+	return Attribute{line[:end], line[start:]}
+}
+
+func (m *Media) readAttribute(line string) {
+	a := cutAttribute(line)
+	switch name := strings.ToLower(a.Name); name {
+	case "":
 	case "ptime":
 		if ms, err := strconv.ParseUint(a.Value, 10, 16); err == nil {
 			m.Ptime = int(ms)
 		}
 	case "rtpmap", "fmtp":
 		payloadType, rest, _ := strings.Cut(a.Value, " ")
-		if n, err := strconv.ParseUint(payloadType, 10, 7); err == nil && formats[uint8(n)] != nil {
-			formats[uint8(n)].read(name, strings.TrimSpace(rest))
+		n, err := strconv.ParseUint(payloadType, 10, 7)
+		if f := m.format(uint8(n)); err == nil && f != nil {
+			f.read(name, strings.TrimSpace(rest))
 		}
 	default:
-		m.Attributes = append(m.Attributes, Attribute{a.Key, a.Value})
+		if d := slices.Index(directionNames[:], name); d >= 0 {
+			m.Direction = Direction(d)
+		} else {
+			m.Attributes = append(m.Attributes, a)
+		}
 	}
 }
 
@@ -201,7 +196,11 @@ func (f *Format) read(attribute, value string) {
 		f.Params = value
 		return
 	}
-	if parts := strings.Fields(strings.ReplaceAll(value, "/", " ")); len(parts) >= 2 {
+	parts := make([]string, 0, 3)
+	for part := range strings.SplitSeq(value, "/") {
+		parts = appendFields(parts, part)
+	}
+	if len(parts) >= 2 {
 		f.Encoding = parts[0]
 		f.Rate, _ = strconv.Atoi(parts[1])
 		if len(parts) > 2 && parts[2] != "1" && !strings.EqualFold(f.Encoding, "opus") {

@@ -1,14 +1,14 @@
 // Package sdp reads session descriptions as SIP peers, MTAs and BIWFs really
-// write them, and writes them strictly (RFC 4566). It is a thin layer on pion/sdp.
+// write them, and writes them strictly (RFC 4566).
+//
+// pion/sdp is not used: it refuses a whole description for one m= line that it
+// does not know, such as T.38, and for spacing that Q.1970's own examples have.
 package sdp
 
 import (
-	"fmt"
 	"net/netip"
 	"strconv"
 	"strings"
-
-	pion "github.com/pion/sdp/v3"
 )
 
 // Media types, transports, and the format of fax.
@@ -121,63 +121,4 @@ func (m Media) formatList() []string {
 		list = append(list, strconv.Itoa(int(f.Type)))
 	}
 	return list
-}
-
-// Marshal returns the description as text. Every stream is at s.Addr.
-func (s *Session) Marshal() []byte {
-	family := "IP4"
-	if s.Addr.Is6() {
-		family = "IP6"
-	}
-	out := pion.SessionDescription{
-		Origin: pion.Origin{
-			Username: "-", SessionID: s.ID, SessionVersion: s.Version,
-			NetworkType: "IN", AddressType: family, UnicastAddress: s.Addr.String(),
-		},
-		SessionName: "-",
-		ConnectionInformation: &pion.ConnectionInformation{
-			NetworkType: "IN", AddressType: family, Address: &pion.Address{Address: s.Addr.String()},
-		},
-		TimeDescriptions: []pion.TimeDescription{{}},
-	}
-	for _, a := range s.Attributes {
-		out.Attributes = append(out.Attributes, pion.NewAttribute(a.Name, a.Value))
-	}
-	for _, m := range s.Media {
-		out.MediaDescriptions = append(out.MediaDescriptions, m.toPion())
-	}
-	text, _ := out.Marshal() // it has no failing path
-	return text
-}
-
-func (f Format) rtpmap() string {
-	name, channels, _ := strings.Cut(f.Encoding, "/")
-	if name == "opus" { // RFC 7587 7, whatever is sent
-		channels = "2"
-	}
-	return strings.TrimSuffix(fmt.Sprintf("%d %s/%d/%s", f.Type, name, f.Rate, channels), "/")
-}
-
-func (m Media) toPion() *pion.MediaDescription {
-	out := &pion.MediaDescription{MediaName: pion.MediaName{
-		Media: m.Kind, Port: pion.RangedPort{Value: int(m.Port)}, Protos: []string{m.Proto}, Formats: m.formatList(),
-	}}
-	for _, f := range m.Formats {
-		if static := staticFormats[f.Type]; f.Encoding != "" && (f.Encoding != static.Encoding || f.Rate != static.Rate) {
-			out.WithValueAttribute("rtpmap", f.rtpmap())
-		}
-		if f.Params != "" {
-			out.WithValueAttribute("fmtp", fmt.Sprintf("%d %s", f.Type, f.Params))
-		}
-	}
-	if m.Ptime > 0 {
-		out.WithValueAttribute("ptime", strconv.Itoa(m.Ptime))
-	}
-	if m.Direction != SendRecv {
-		out.WithPropertyAttribute(m.Direction.String())
-	}
-	for _, a := range m.Attributes {
-		out.WithValueAttribute(a.Name, a.Value)
-	}
-	return out
 }
