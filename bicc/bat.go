@@ -133,10 +133,12 @@ func (b BAT) Action() Action {
 // Param returns b as an application transport parameter. If it is too long for
 // one message, [Message.Segment] spreads it over several.
 func (b BAT) Param() Param {
-	return transport{context: contextBAT, release: true, first: true, data: b.bytes()}.param()
+	return transport{context: contextBAT, release: true, first: true, data: b.appendTo(make([]byte, 0, MaxSize))}.param()
 }
 
-func (b BAT) bytes() (value []byte) {
+func (b BAT) bytes() []byte { return b.appendTo(nil) }
+
+func (b BAT) appendTo(value []byte) []byte {
 	for _, e := range b {
 		value = append(value, byte(e.ID))
 		if n := len(e.Content) + 1; n < extension {
@@ -166,7 +168,7 @@ func (m *Message) BAT() (bat BAT, err error) {
 		case t.isSegment():
 			return nil, ErrSegmented
 		}
-		elements, err := parseElements(t.data)
+		elements, err := appendElements(make(BAT, 0, 8), t.data) // on the stack until their number is known
 		if err != nil {
 			return nil, err
 		}
@@ -175,7 +177,9 @@ func (m *Message) BAT() (bat BAT, err error) {
 	return bat, nil
 }
 
-func parseElements(data []byte) (bat BAT, err error) {
+func parseElements(data []byte) (BAT, error) { return appendElements(nil, data) }
+
+func appendElements(bat BAT, data []byte) (BAT, error) {
 	for len(data) > 0 {
 		if len(data) < 3 {
 			return nil, errBATOverrun

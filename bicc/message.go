@@ -146,15 +146,16 @@ func Parse(data []byte) (*Message, error) {
 	}
 	m := &Message{CIC: CIC(binary.LittleEndian.Uint32(data)), Type: MessageType(data[4])}
 	l, known := layouts[m.Type]
-	params, err := l.parse(data[headerSize:])
+	params, err := l.parse(make([]Param, 0, 16), data[headerSize:]) // on the stack until their number is known
 	if err != nil && known {
 		return nil, fmt.Errorf("bicc: %s on CIC %d: %w", m.Type, m.CIC, err)
 	}
-	m.Params = params
+	m.Params = append(m.Params, params...)
 	return m, nil
 }
 
-func (l layout) parse(data []byte) (params []Param, err error) {
+// parse appends the parameters in data to params.
+func (l layout) parse(params []Param, data []byte) ([]Param, error) {
 	for _, code := range l.fixed {
 		size := fixedSize(code)
 		if len(data) < size {
@@ -205,8 +206,12 @@ const maxOctet = 255
 // AppendBinary appends the message's wire form. It fails if a mandatory
 // parameter is missing, or any parameter does not fit.
 func (m *Message) AppendBinary(b []byte) ([]byte, error) {
-	b = append(binary.LittleEndian.AppendUint32(b, uint32(m.CIC)), byte(m.Type))
-	b, err := layouts[m.Type].append(b, slices.Clone(m.Params))
+	size := headerSize + 2 // the pointer to the optional part, and its end
+	for _, p := range m.Params {
+		size += 2 + len(p.Value)
+	}
+	b = append(binary.LittleEndian.AppendUint32(slices.Grow(b, size), uint32(m.CIC)), byte(m.Type))
+	b, err := layouts[m.Type].append(b, append(make([]Param, 0, 16), m.Params...))
 	if err != nil {
 		return nil, fmt.Errorf("bicc: %s: %w", m.Type, err)
 	}
@@ -214,13 +219,13 @@ func (m *Message) AppendBinary(b []byte) ([]byte, error) {
 }
 
 func (l layout) append(b []byte, rest []Param) ([]byte, error) {
-	var mandatory [][]byte
+	mandatory := make([][]byte, 0, 8)
 	for _, p := range rest {
 		if len(p.Value) > maxOctet {
 			return nil, fmt.Errorf("parameter %#02x has %d octets; at most %d fit", uint8(p.Code), len(p.Value), maxOctet)
 		}
 	}
-	for n, code := range slices.Concat(l.fixed, l.variable) {
+	for n, code := range append(append(make([]ParamCode, 0, 8), l.fixed...), l.variable...) {
 		i := slices.IndexFunc(rest, func(p Param) bool { return p.Code == code })
 		if i < 0 || n < len(l.fixed) && len(rest[i].Value) != fixedSize(code) {
 			return nil, fmt.Errorf("mandatory parameter %#02x is missing or of the wrong size", uint8(code))
@@ -228,7 +233,9 @@ func (l layout) append(b []byte, rest []Param) ([]byte, error) {
 		mandatory = append(mandatory, rest[i].Value)
 		rest = slices.Delete(rest, i, i+1)
 	}
-	b = append(b, slices.Concat(mandatory[:len(l.fixed)]...)...)
+	for _, value := range mandatory[:len(l.fixed)] {
+		b = append(b, value...)
+	}
 	pointer := len(b)
 	b = append(b, make([]byte, l.pointers())...)
 	for _, value := range mandatory[len(l.fixed):] { // no type has more than one, so its pointer fits

@@ -73,7 +73,7 @@ func parseTransport(value []byte) (t transport, err error) {
 }
 
 func (t transport) param() Param {
-	value := []byte{extension | byte(t.context), extension, t.remaining}
+	value := append(make([]byte, 0, segmentHeader+len(t.data)), extension|byte(t.context), extension, t.remaining)
 	if t.release {
 		value[1] |= instructRelease
 	}
@@ -113,10 +113,10 @@ var ErrSegmented = errors.New("bicc: the bearer data is segmented")
 // fit goes on in APMs, under a reference that tells this transfer from the call's others.
 func (m *Message) Segment(reference uint8) ([][]byte, error) {
 	whole, err := m.AppendBinary(nil)
-	i, t := m.bearerTransport()
 	if err == nil && len(whole) <= MaxSize {
 		return [][]byte{whole}, nil
 	}
+	i, t := m.bearerTransport()
 	tooLong := fmt.Errorf("bicc: %s is over the limit of %d octets without its bearer data", m.Type, MaxSize)
 	if i < 0 {
 		return nil, cmp.Or(err, tooLong)

@@ -120,7 +120,7 @@ func parseEmbeddedRequest(text string, depth int) (*EmbeddedRequest, error) {
 	if depth > MaxNesting {
 		return nil, badValue(CodeInvalidAction, "requests are embedded more than %d deep", MaxNesting)
 	}
-	parts, err := splitList(text)
+	parts, err := splitList(nil, text)
 	if err != nil {
 		return nil, badValue(CodeProtocolError, "embedded request: %v", err)
 	}
@@ -156,7 +156,7 @@ func parseEmbeddedRequest(text string, depth int) (*EmbeddedRequest, error) {
 }
 
 func parseModeChanges(text string) ([]ModeChange, error) {
-	parts, err := splitList(text)
+	parts, err := splitList(nil, text)
 	if err != nil {
 		return nil, badValue(CodeProtocolError, "embedded ModifyConnection: %v", err)
 	}

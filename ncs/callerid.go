@@ -3,6 +3,7 @@ package ncs
 import (
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -23,8 +24,11 @@ var plainLetters = strings.NewReplacer(
 // letters are spelt in ASCII, and other scripts are left out.
 func NewCallerID(at time.Time, number, name string, private bool) Event {
 	field := func(text string) string {
-		var ascii []byte
-		for _, r := range plainLetters.Replace(norm.NFKD.String(text)) { // é becomes e and an accent, which is dropped
+		ascii := make([]byte, 0, maxCallerText)
+		if !every(text, func(c byte) bool { return c < utf8.RuneSelf }) {
+			text = plainLetters.Replace(norm.NFKD.String(text)) // é becomes e and an accent, which is dropped
+		}
+		for _, r := range text {
 			if r >= ' ' && r <= '~' && len(ascii) < maxCallerText {
 				ascii = append(ascii, byte(r))
 			}

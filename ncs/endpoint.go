@@ -17,7 +17,7 @@ type Endpoint struct{ local, domain string }
 func ParseEndpoint(s string) (Endpoint, error) {
 	local, domain, _ := strings.Cut(s, "@")
 	for _, part := range []string{local, domain} {
-		if part == "" || len(part) > maxNamePart || strings.ContainsFunc(part, func(r rune) bool { return r <= ' ' || r > '~' || r == '@' }) {
+		if part == "" || len(part) > maxNamePart || !every(part, func(c byte) bool { return isVisible(c) && c != '@' }) {
 			return Endpoint{}, fmt.Errorf("%.80q is not an endpoint name such as aaln/1@mta1.example.net", s)
 		}
 	}

@@ -49,37 +49,42 @@ func (e Event) Arg(name string) (value string, ok bool) {
 	return "", false
 }
 
-func (e Event) String() string {
-	s := string(e.Name)
-	if strings.HasPrefix(s, "[") {
-		s = strings.ToUpper(s)
-	}
+func (e Event) String() string { return FormatEvents(e) }
+
+func (e Event) appendTo(b []byte) []byte {
 	if e.Package != "" {
-		s = strings.ToUpper(e.Package) + "/" + s
+		b = append(append(b, strings.ToUpper(e.Package)...), '/')
 	}
-	if e.Connection != "" {
-		s += "@" + e.Connection
+	name := string(e.Name)
+	if strings.HasPrefix(name, "[") {
+		name = strings.ToUpper(name)
+	}
+	if b = append(b, name...); e.Connection != "" {
+		b = append(append(b, '@'), e.Connection...)
 	}
 	for _, group := range [][]string{e.Args, e.Params} {
 		if len(group) > 0 {
-			s += "(" + strings.Join(group, ",") + ")"
+			b = append(appendJoined(append(b, '('), group, ","), ')')
 		}
 	}
-	return s
+	return b
 }
 
 // FormatEvents returns a list as the value of a parameter line.
 func FormatEvents(events ...Event) string {
-	entries := make([]string, len(events))
+	b := make([]byte, 0, 256)
 	for i, e := range events {
-		entries[i] = e.String()
+		if i > 0 {
+			b = append(b, ", "...)
+		}
+		b = e.appendTo(b)
 	}
-	return strings.Join(entries, ", ")
+	return string(b)
 }
 
 // ParseEvents reads the value of an R:, S:, O:, T: or ES: line.
 func ParseEvents(list string) ([]Event, error) {
-	entries, err := splitList(list)
+	entries, err := splitList(make([]string, 0, 16), list)
 	if err != nil {
 		return nil, badValue(CodeProtocolError, "event list: %v", err)
 	}
@@ -91,6 +96,9 @@ func ParseEvents(list string) ([]Event, error) {
 		e, err := parseEvent(entry)
 		if err != nil {
 			return nil, badValue(CodeProtocolError, "event %.40q: %v", entry, err)
+		}
+		if events == nil {
+			events = make([]Event, 0, len(entries))
 		}
 		events = append(events, e)
 	}
@@ -109,7 +117,7 @@ func parseEvent(entry string) (Event, error) {
 		e.Package, name = pkg, rest
 	}
 	e.Package, name, e.Connection = strings.TrimSpace(e.Package), strings.TrimSpace(name), strings.TrimSpace(e.Connection)
-	if name == "" || strings.Contains(name, "/") || !isWord(e.Package+name+e.Connection) {
+	if name == "" || strings.Contains(name, "/") || !isWord(e.Package) || !isWord(name) || !isWord(e.Connection) {
 		return e, errors.New("bad name")
 	}
 	e.Name = EventName(name)
@@ -121,7 +129,7 @@ func parseEvent(entry string) (Event, error) {
 		if err != nil || end == len(groups)-1 {
 			return e, errUnbalanced
 		}
-		if *group, err = splitList(groups[1 : 1+end]); err != nil {
+		if *group, err = splitList(nil, groups[1:1+end]); err != nil {
 			return e, err
 		}
 		groups = strings.TrimSpace(groups[end+2:])
@@ -134,9 +142,8 @@ func parseEvent(entry string) (Event, error) {
 
 var errUnbalanced = errors.New("unbalanced parentheses or quotes")
 
-// splitList cuts at the commas that are outside parentheses and quotes.
-func splitList(s string) ([]string, error) {
-	var entries []string
+// splitList cuts at the commas that are outside parentheses and quotes. It appends to entries, which is empty.
+func splitList(entries []string, s string) ([]string, error) {
 	for len(entries) < MaxEvents {
 		end, err := scan(s, ',')
 		if err != nil {

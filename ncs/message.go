@@ -7,9 +7,10 @@
 package ncs
 
 import (
+	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
-	"strings"
 )
 
 // The default UDP ports (7.5.1).
@@ -88,7 +89,7 @@ func (c *Command) AppendText(b []byte) ([]byte, error) {
 	if !c.Endpoint.IsValid() {
 		return nil, fmt.Errorf("ncs: %s has no endpoint", c.Verb)
 	}
-	return appendMessage(b, string(c.Verb), c.ID, c.Endpoint.String()+" "+string(version), c.Params, c.SDP)
+	return appendMessage(b, c.Params, c.SDP, string(c.Verb), c.ID, c.Endpoint.local, "@", c.Endpoint.domain, " ", string(version))
 }
 
 // AppendText implements [Message].
@@ -97,25 +98,35 @@ func (r *Response) AppendText(b []byte) ([]byte, error) {
 	if comment == "" {
 		comment = codeText[r.Code]
 	}
-	return appendMessage(b, fmt.Sprintf("%03d", uint16(r.Code)), r.ID, comment, r.Params, r.SDP)
+	code := strconv.Itoa(int(r.Code))
+	return appendMessage(b, r.Params, r.SDP, "000"[min(len(code), 3):]+code, r.ID, comment)
 }
 
-func appendMessage(b []byte, word string, id TransactionID, rest string, params Params, sdp []byte) ([]byte, error) {
+// appendMessage appends a message whose first line is a verb or a code, an id, and the rest.
+func appendMessage(b []byte, params Params, sdp []byte, word string, id TransactionID, rest ...string) ([]byte, error) {
 	if id == 0 || id > MaxTransactionID {
 		return nil, fmt.Errorf("ncs: transaction id %d is not between 1 and %d", id, MaxTransactionID)
 	}
-	lines := []string{word + " " + strconv.Itoa(int(id)) + " " + rest}
+	size := len(word) + len(" 999999999 \r\n\r\n") + len(sdp)
+	for _, part := range rest {
+		size += len(part)
+	}
 	for _, p := range params {
 		if !isParamName(string(p.Name)) {
 			return nil, fmt.Errorf("ncs: %q is not a parameter name", p.Name)
 		}
-		lines = append(lines, string(p.Name)+": "+p.Value)
+		size += len(p.Name) + len(p.Value) + len(": \r\n")
 	}
-	for _, line := range lines {
-		if strings.ContainsAny(line, "\r\n\x00") {
-			return nil, fmt.Errorf("ncs: %q holds a line end", line)
+	start := len(b)
+	b = strconv.AppendUint(append(append(slices.Grow(b, size), word...), ' '), uint64(id), 10)
+	b, err := endLine(appendJoined(append(b, ' '), rest, ""), start)
+	if err != nil {
+		return nil, err
+	}
+	for _, p := range params {
+		if b, err = endLine(append(append(append(b, p.Name...), ": "...), p.Value...), len(b)); err != nil {
+			return nil, err
 		}
-		b = append(append(b, strings.TrimRight(line, " ")...), "\r\n"...)
 	}
 	if len(sdp) == 0 {
 		return b, nil
@@ -124,4 +135,12 @@ func appendMessage(b []byte, word string, id TransactionID, rest string, params 
 		return nil, fmt.Errorf("ncs: the session description of %s %d holds a message separator", word, id)
 	}
 	return append(append(b, "\r\n"...), sdp...), nil
+}
+
+// endLine ends the line that begins at b[start], unless it has an end within it.
+func endLine(b []byte, start int) ([]byte, error) {
+	if line := b[start:]; !isOneLine(line) {
+		return nil, fmt.Errorf("ncs: %q holds a line end", line)
+	}
+	return append(bytes.TrimRight(b, " "), "\r\n"...), nil
 }

@@ -1,7 +1,6 @@
 package ncs
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,7 +28,7 @@ func (r Range) String() string {
 	if r.Max <= r.Min {
 		return strconv.Itoa(r.Min)
 	}
-	return fmt.Sprintf("%d-%d", r.Min, r.Max)
+	return strconv.Itoa(r.Min) + "-" + strconv.Itoa(r.Max)
 }
 
 // A Reservation asks for D-QoS resources (Table 10).
@@ -194,10 +193,10 @@ func setSwitch(field *Switch, value string) bool {
 }
 
 func (o Options) String() string {
-	var entries []string
+	b := make([]byte, 0, 128) // each entry with a separator before it
 	add := func(key, value string) {
 		if value != "" {
-			entries = append(entries, key+":"+value)
+			b = appendJoined(b, []string{", ", key, ":", value}, "")
 		}
 	}
 	if o.Period != (Range{}) {
@@ -214,21 +213,26 @@ func (o Options) String() string {
 	add("e", string(o.EchoCancellation))
 	add("s", string(o.SilenceSuppression))
 	if o.TypeOfService != nil {
-		add("t", fmt.Sprintf("%02X", *o.TypeOfService))
+		add("t", upperHex(uint32(*o.TypeOfService>>4))+upperHex(uint32(*o.TypeOfService&0x0f)))
 	}
 	if o.Gate != 0 {
-		add("dq-gi", fmt.Sprintf("%X", o.Gate))
+		add("dq-gi", upperHex(o.Gate))
 	}
 	add("dq-rr", join(o.Reservation, ";"))
 	if o.Resource != 0 {
-		add("dq-ri", fmt.Sprintf("%X", o.Resource))
+		add("dq-ri", upperHex(o.Resource))
 	}
 	add("dq-rd", o.ReserveDestination)
 	add("sc-rtp", join(o.RTPSuites, ";"))
 	add("sc-rtcp", join(o.RTCPSuites, ";"))
 	add("fxr/fx", join(o.Fax, ";"))
-	return strings.Join(append(entries, o.Extensions...), ", ")
+	for _, entry := range o.Extensions {
+		b = append(append(b, ", "...), entry...)
+	}
+	return strings.TrimPrefix(string(b), ", ")
 }
+
+func upperHex(n uint32) string { return strings.ToUpper(strconv.FormatUint(uint64(n), 16)) }
 
 // A Capability is one set of things that an endpoint can do together (7.2.2.4).
 type Capability struct {

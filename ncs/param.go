@@ -88,13 +88,13 @@ func (ps Params) List(name ParamName) []string {
 
 // fields cuts at sep, trims the parts and drops the empty ones.
 func fields(s, sep string) []string {
-	var parts []string
+	parts := make([]string, 0, 16) // on the stack until their number is known
 	for part := range strings.SplitSeq(s, sep) {
 		if part = strings.TrimSpace(part); part != "" {
 			parts = append(parts, part)
 		}
 	}
-	return parts
+	return append([]string(nil), parts...)
 }
 
 // words is [fields] for keywords, whose case means nothing.
@@ -107,23 +107,48 @@ func words[T ~string](s, sep string) []T {
 }
 
 func join[T ~string](list []T, sep string) string {
-	parts := make([]string, len(list))
-	for i, part := range list {
-		parts[i] = string(part)
+	if len(list) == 1 {
+		return string(list[0])
 	}
-	return strings.Join(parts, sep)
+	return string(appendJoined(make([]byte, 0, 64), list, sep))
+}
+
+func appendJoined[T ~string](b []byte, list []T, sep string) []byte {
+	for i, part := range list {
+		if i > 0 {
+			b = append(b, sep...)
+		}
+		b = append(b, part...)
+	}
+	return b
+}
+
+// every reports whether each byte of s is good.
+func every[S string | []byte](s S, good func(byte) bool) bool {
+	for i := range len(s) {
+		if !good(s[i]) {
+			return false
+		}
+	}
+	return true
 }
 
 // isParamName allows "/" for the names of packages, such as XRM/LVM.
 func isParamName(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return !isAlphanumeric(r) && !strings.ContainsRune("-+/_", r) })
+	return s != "" && every(s, func(c byte) bool { return isAlphanumeric(c) || c == '-' || c == '+' || c == '/' || c == '_' })
+}
+
+func isOneLine[S string | []byte](s S) bool {
+	return every(s, func(c byte) bool { return c > '\r' || c != '\r' && c != '\n' && c != 0 })
 }
 
 // isWord reports whether s is visible ASCII with no quotes, and so is the same after trimming or a change of case.
 func isWord(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' })
+	return every(s, func(c byte) bool { return isVisible(c) && c != '"' })
 }
 
-func isAlphanumeric(r rune) bool {
-	return r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z'
+func isVisible(c byte) bool { return c > ' ' && c <= '~' }
+
+func isAlphanumeric(c byte) bool {
+	return c >= '0' && c <= '9' || c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z'
 }

@@ -69,7 +69,7 @@ func Parse(data []byte) (Message, error) {
 	}
 	text := strings.TrimLeft(strings.TrimRight(string(data), "\x00"), " \t\r\n")
 	first, rest, _ := strings.Cut(text, "\n")
-	words := strings.Fields(first)
+	words := slices.AppendSeq(make([]string, 0, 8), strings.FieldsSeq(first))
 	if len(words) < 2 {
 		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "no verb or code with a transaction id"}
 	}
@@ -79,9 +79,9 @@ func Parse(data []byte) (Message, error) {
 		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "bad transaction id"}
 	}
 	params, sdp, fault := parseBody(rest)
-	if code, err := strconv.ParseUint(words[0], 10, 16); err == nil && len(words[0]) == 3 {
+	if code, ok := responseCode(words[0]); ok {
 		// The command has run by now, so one bad line must not lose its response.
-		return &Response{Code: Code(code), ID: id, Comment: strings.Join(words[2:], " "), Params: params, SDP: sdp}, nil
+		return &Response{Code: code, ID: id, Comment: strings.Join(words[2:], " "), Params: params, SDP: sdp}, nil
 	}
 	c, lineFault := parseCommandLine(words)
 	if lineFault != nil {
@@ -93,6 +93,14 @@ func Parse(data []byte) (Message, error) {
 	}
 	c.ID, c.Params, c.SDP = id, params, sdp
 	return c, nil
+}
+
+func responseCode(word string) (Code, bool) {
+	if len(word) != 3 {
+		return 0, false
+	}
+	n, err := strconv.ParseUint(word, 10, 16)
+	return Code(n), err == nil
 }
 
 func parseCommandLine(words []string) (*Command, *ParseError) {
@@ -124,7 +132,8 @@ func parseCommandLine(words []string) (*Command, *ParseError) {
 }
 
 // parseBody returns all that it could read, and the first fault.
-func parseBody(text string) (params Params, sdp []byte, fault *ParseError) {
+func parseBody(text string) (_ Params, sdp []byte, fault *ParseError) {
+	params := make(Params, 0, 16) // on the stack until their number is known
 	for number := 2; text != ""; number++ {
 		line, rest, _ := strings.Cut(text, "\n")
 		line = strings.TrimSpace(line)
@@ -140,13 +149,13 @@ func parseBody(text string) (params Params, sdp []byte, fault *ParseError) {
 		reason := "not a parameter line"
 		if len(params) == MaxParams {
 			reason = "too many parameters"
-		} else if ok && isParamName(name) && !strings.ContainsAny(value, "\r\x00") {
-			params.Add(ParamName(strings.ToUpper(name)), strings.TrimSpace(value))
+		} else if ok && isParamName(name) && isOneLine(value) {
+			params = append(params, Param{ParamName(strings.ToUpper(name)), strings.TrimSpace(value)})
 			continue
 		}
 		if fault == nil {
 			fault = &ParseError{Code: CodeProtocolError, Line: number, Reason: reason}
 		}
 	}
-	return params, sdp, fault
+	return append(Params(nil), params...), sdp, fault
 }

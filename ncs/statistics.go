@@ -46,8 +46,9 @@ func ParseStatistics(text string) (s Statistics, err error) {
 entries:
 	for _, entry := range fields(text, ",") {
 		name, value, _ := strings.Cut(entry, "=")
+		name = strings.TrimSpace(name)
 		for _, c := range counters {
-			if !strings.EqualFold(strings.TrimSpace(name), c.name) {
+			if !strings.EqualFold(name, c.name) {
 				continue
 			}
 			if n, bad := strconv.ParseInt(strings.TrimSpace(value), 10, 64); bad == nil {
@@ -63,9 +64,12 @@ entries:
 }
 
 func (s Statistics) String() string {
-	var entries []string
+	b := make([]byte, 0, 256) // each entry with a separator before it
 	for _, c := range s.counters() {
-		entries = append(entries, c.name+"="+strconv.FormatInt(*c.value, 10))
+		b = strconv.AppendInt(append(append(append(b, ", "...), c.name...), '='), *c.value, 10)
 	}
-	return strings.Join(append(entries, s.Extensions...), ", ")
+	for _, entry := range s.Extensions {
+		b = append(append(b, ", "...), entry...)
+	}
+	return strings.TrimPrefix(string(b), ", ")
 }

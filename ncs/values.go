@@ -117,7 +117,9 @@ type Entity struct {
 
 // ParseEntity reads the value of an N: line.
 func ParseEntity(s string) (Entity, error) {
-	bad := badValue(CodeProtocolError, "%.80q is not a notified entity such as ca@ca1.example.net:2727", s)
+	bad := func() (Entity, error) {
+		return Entity{}, badValue(CodeProtocolError, "%.80q is not a notified entity such as ca@ca1.example.net:2727", s)
+	}
 	var e Entity
 	host := strings.TrimSpace(s)
 	if name, rest, ok := strings.Cut(host, "@"); ok {
@@ -126,21 +128,21 @@ func ParseEntity(s string) (Entity, error) {
 	if i := strings.LastIndexByte(host, ':'); i > strings.LastIndexByte(host, ']') {
 		port, err := strconv.ParseUint(host[i+1:], 10, 16)
 		if err != nil || port == 0 {
-			return Entity{}, bad
+			return bad()
 		}
 		host, e.Port = host[:i], uint16(port)
 	}
 	if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
 		addr, err := netip.ParseAddr(host[1 : len(host)-1])
 		if err != nil || addr.Zone() != "" {
-			return Entity{}, bad
+			return bad()
 		}
 		host = addr.String()
-	} else if host == "" || strings.ContainsFunc(host, func(r rune) bool { return !isAlphanumeric(r) && !strings.ContainsRune(".-_", r) }) {
-		return Entity{}, bad
+	} else if host == "" || !every(host, func(c byte) bool { return isAlphanumeric(c) || c == '.' || c == '-' || c == '_' }) {
+		return bad()
 	}
-	if len(host) > maxNamePart || len(e.Name) > maxNamePart || strings.ContainsFunc(e.Name, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return Entity{}, bad
+	if len(host) > maxNamePart || len(e.Name) > maxNamePart || !every(e.Name, isVisible) {
+		return bad()
 	}
 	e.Host = strings.ToLower(host)
 	return e, nil

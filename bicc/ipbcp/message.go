@@ -82,7 +82,7 @@ func Parse(text []byte) (Message, error) {
 
 func readHeading(s *sdp.Session) (Message, error) {
 	attributes := s.Attributes
-	if len(s.Media) > 0 {
+	if len(s.Media) > 0 && len(s.Media[0].Attributes) > 0 {
 		attributes = slices.Concat(attributes, s.Media[0].Attributes)
 	}
 	value, ok := attributes.Get("ipbcp")
@@ -162,7 +162,7 @@ func unused(ipv4 bool) netip.AddrPort {
 
 // Marshal returns the message as text.
 func (m Message) Marshal() []byte {
-	heading := sdp.Attributes{{Name: "ipbcp", Value: fmt.Sprintf("%d %s", m.Version, m.Type)}}
+	heading := sdp.Attributes{{Name: "ipbcp", Value: strconv.Itoa(m.Version) + " " + string(m.Type)}}
 	if len(m.ANAT) == 0 {
 		return (&sdp.Session{Addr: m.Media.Addr.Addr(), Attributes: heading, Media: []sdp.Media{m.Media.stream()}}).Marshal()
 	}
