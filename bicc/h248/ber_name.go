@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -67,42 +68,36 @@ func packageByID(id uint16) *Package {
 	return &Package{Name: PackageName(unknownName(id))}
 }
 
-// itemID returns the four octets of a PkgdName.
-func itemID(kind ItemKind, name Name) (id []byte, item Item, ok bool) {
-	pkg, ok := packageID(name.Package())
-	if _, item = resolve(kind, name); ok && item.Kind == 0 {
-		item.ID, ok = unknownID(name.Item())
+// itemID returns the four octets of a PkgdName, as a number.
+func itemID(kind ItemKind, name Name) (id uint32, item *Item, ok bool) {
+	if _, item = resolve(kind, name); item != noItem {
+		return item.pkgdName(), item, true
 	}
-	return binary.BigEndian.AppendUint32(nil, uint32(pkg)<<16|uint32(item.ID)), item, ok
+	pkg, okPackage := packageID(name.Package())
+	n, okItem := unknownID(name.Item())
+	return uint32(pkg)<<16 | uint32(n), item, okPackage && okItem
 }
+
+// numbers finds the items of each kind by their PkgdNames.
+var numbers = index(func(item *Item) []uint32 { return []uint32{item.pkgdName()} })
+
+func (item *Item) pkgdName() uint32 { return uint32(item.pkg)<<16 | uint32(item.ID) }
 
 // itemByID returns an item of the table, or one with only a name.
-func itemByID(kind ItemKind, id []byte) Item {
-	p, n := packageByID(binary.BigEndian.Uint16(id)), binary.BigEndian.Uint16(id[2:])
-	for _, item := range p.Items {
-		if item.Kind == kind && item.ID == n {
-			return item
-		}
+func itemByID(kind ItemKind, id uint32) *Item {
+	if item := numbers[kind][id]; item != nil {
+		return item
 	}
-	return Item{Name: Name(string(p.Name) + "/" + unknownName(n))}
+	return &Item{Name: Name(string(packageByID(uint16(id>>16)).Name) + "/" + unknownName(uint16(id)))}
 }
 
-func (item Item) paramByID(id uint16) field {
+func (item *Item) paramByID(id uint16) field {
 	for _, f := range item.params {
 		if f.id == id {
 			return f
 		}
 	}
 	return field{name: Name(numbered("x", id))}
-}
-
-// integerOctets is the shortest two's complement of n.
-func integerOctets(n int64) []byte {
-	b := binary.BigEndian.AppendUint64(nil, uint64(n))
-	for len(b) > 1 && b[0] == byte(int8(b[1])>>7) {
-		b = b[1:]
-	}
-	return b
 }
 
 func integerOf(b []byte) (n int64, ok bool) {
@@ -116,64 +111,64 @@ func integerOf(b []byte) (n int64, ok bool) {
 	return n, true
 }
 
-// encode returns the inner tag and content of a value.
-func (t valueType) encode(v Value) (tag byte, content []byte, ok bool) {
-	if v, ok = t.canonical(v); !ok {
-		return 0, nil, false
+// typed writes a value as its own type, or writes nothing and reports that it cannot.
+func (w *berWriter) typed(t valueType, v Value) bool {
+	v, ok := t.canonical(v)
+	if !ok {
+		return false
 	}
 	switch t.form {
 	case formInt:
 		n, _ := v.Int()
-		return tagInteger, integerOctets(n), true
+		w.integer(tagInteger, n)
 	case formFixed:
 		f, _ := strconv.ParseFloat(string(v), 64)
-		return tagInteger, integerOctets(int64(math.Round(f * (1 << 32)))), true
+		w.integer(tagInteger, int64(math.Round(f*(1<<32))))
 	case formBool:
-		if v == Bool(true) {
-			return tagBoolean, []byte{0xff}, true
-		}
-		return tagBoolean, []byte{0}, true
+		w.truth(tagBoolean, v == Bool(true))
 	case formOctets:
-		content, ok = v.Octets()
-		return tagOctets, content, ok
+		w.nest(tagOctets, func() { w.b = v.appendOctets(w.b) })
 	case formString:
 		if strings.ContainsFunc(string(v), func(r rune) bool { return r > 0x7f }) {
-			return tagUTF8, []byte(v), true
+			w.raw(tagUTF8, []byte(v))
+		} else {
+			w.raw(tagIA5, []byte(v))
 		}
-		return tagIA5, []byte(v), true
 	case formSignal:
-		content, _, ok = itemID(SignalItem, Name(v))
-		return tagOctets, content, ok
-	}
-	for _, l := range t.enum {
-		if l.name == string(v) {
-			return tagEnumerated, integerOctets(int64(l.id)), true
+		id, _, ok := itemID(SignalItem, Name(v))
+		if !ok {
+			return false
 		}
+		w.word(tagOctets, id)
+	case formEnum:
+		i := slices.IndexFunc(t.enum, func(l label) bool { return l.name == string(v) })
+		w.integer(tagEnumerated, int64(t.enum[i].id))
 	}
-	return 0, nil, false
+	return true
 }
 
 // decode reads one element of a Value, which should hold an encoding of its own.
 func (t valueType) decode(b []byte) Value {
-	inner, rest, ok := split(b, 0)
-	if !ok || inner.cut || len(rest) > 0 {
+	inner, end, ok := split(b, 0, 0)
+	if !ok || inner.cut || end < len(b) {
 		inner = element{}
 	}
-	n, isNumber := integerOf(inner.body)
+	body := b[inner.start:inner.end]
+	n, isNumber := integerOf(body)
 	isNumber = isNumber && (inner.tag == tagInteger || inner.tag == tagEnumerated)
 	switch {
 	case t.form == formInt && isNumber:
 		return Int(n)
 	case t.form == formFixed && isNumber && n >= 0 && n < 1<<52:
 		return fixed(float64(n) / (1 << 32))
-	case t.form == formBool && len(inner.body) == 1 && (inner.tag == tagBoolean || isNumber):
+	case t.form == formBool && len(body) == 1 && (inner.tag == tagBoolean || isNumber):
 		return Bool(n != 0)
 	case t.form == formOctets && inner.tag == tagOctets:
-		return Octets(inner.body)
+		return Octets(body)
 	case t.form == formString && (inner.tag == tagIA5 || inner.tag == tagUTF8 || inner.tag == tagOctets):
-		return Value(inner.body)
-	case t.form == formSignal && inner.tag == tagOctets && len(inner.body) == 4:
-		return Value(itemByID(SignalItem, inner.body).Name)
+		return Value(body)
+	case t.form == formSignal && inner.tag == tagOctets && len(body) == 4:
+		return Value(itemByID(SignalItem, binary.BigEndian.Uint32(body)).Name)
 	case t.form == formOctets: // some stacks wrap neither octets nor strings
 		return Octets(b)
 	case t.form == formString:

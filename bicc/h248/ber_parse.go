@@ -16,7 +16,7 @@ type berParser struct{ berScanner }
 func parseBER(b []byte) (*Message, error) {
 	p := berParser{berScanner{reader{level: CodeMessageSyntax}, b}}
 	m := &Message{}
-	outer, _ := p.next(element{tag: tagSequence, body: b[:min(len(b), MaxSize)]})
+	outer, _ := p.next(element{tag: tagSequence, end: uint16(min(len(b), MaxSize))})
 	message, rest := p.next(outer)
 	if message.place() == 0 {
 		f := p.fields(message, 0, 1, 2)
@@ -40,8 +40,8 @@ func parseBER(b []byte) (*Message, error) {
 		if e := p.error(body); p.fault == nil {
 			m.Error = e
 		}
-	case wrapper.place() == 2 && body.place() == 1 && len(body.body) > 0:
-		for len(body.body) > 0 {
+	case wrapper.place() == 2 && body.place() == 1 && !body.empty():
+		for !body.empty() {
 			var e element
 			p.level = CodeMessageSyntax
 			if e, body = p.next(body); !p.keep(m, p.transaction(e)) {
@@ -64,7 +64,9 @@ func (p *berParser) mid(e element, first int) MID {
 	case 0, 1:
 		f, size := p.fields(e, 0), 4+12*n
 		a, _ := netip.AddrFromSlice(p.octets(f[0], size, size))
-		s = string(MIDFrom(netip.AddrPortFrom(a, p.uint16(f[1]))))
+		if port := p.uint16(f[1]); p.fault == nil {
+			return MIDFrom(netip.AddrPortFrom(a, port))
+		}
 	case 2:
 		f := p.fields(e, 0)
 		s = string(withPort("<"+p.text(f[0])+">", p.uint16(f[1])))
@@ -112,7 +114,7 @@ func (p *berParser) transaction(e element) (t Transaction) {
 	var actions element
 	switch kind {
 	case Request:
-		if actions = p.fields(e, 1)[1]; len(actions.body) == 0 {
+		if actions = p.fields(e, 1)[1]; actions.empty() {
 			p.fail(e, p.level, "the request has no action")
 		}
 	case Reply:
@@ -174,11 +176,11 @@ func (p *berParser) termination(e element) TerminationID {
 	f := p.fields(e, 1)
 	defer p.enter(p.enter(CodeBadIdentifier))
 	id := p.octets(f[1], 1, 8)
-	var wild []byte
+	wild := make([]byte, 0, 8)
 	for e := range p.each(f[0]) {
 		wild = append(wild, p.octets(e, 1, 1)...)
 	}
-	if wild == nil {
+	if len(wild) == 0 {
 		return TerminationFromOctets(id)
 	}
 	mark := ChooseTermination
@@ -203,13 +205,16 @@ func (p *berParser) terminations(e element) (ids []TerminationID) {
 }
 
 // target reads the TerminationIDList of a command, which until version 3 holds one id.
-func (p *berParser) target(e element) TerminationID {
-	ids := p.terminations(e)
-	if len(ids) != 1 {
-		p.fail(e, p.level, "the command names %d terminations", len(ids))
+func (p *berParser) target(e element) (id TerminationID) {
+	n := 0
+	for e := range p.each(e) {
+		id, n = p.termination(e), n+1
+	}
+	if n != 1 {
+		p.fail(e, p.level, "the command names %d terminations", n)
 		return ""
 	}
-	return ids[0]
+	return id
 }
 
 func (p *berParser) command(kind TransactionKind, e element) (c Command) {
@@ -237,11 +242,11 @@ func (p *berParser) command(kind TransactionKind, e element) (c Command) {
 	default:
 		p.reply(p.fields(e, 0), &c)
 	}
-	p.finish(p.offset(e), kind, &c)
+	p.finish(int(e.start), kind, &c)
 	return c
 }
 
-func (p *berParser) request(f [10]element, c *Command) {
+func (p *berParser) request(f sequence, c *Command) {
 	if c.Verb.isAudit() {
 		c.Termination, c.Audit = p.termination(f[0]), p.audit(f[1])
 		return
@@ -255,7 +260,7 @@ func (p *berParser) request(f [10]element, c *Command) {
 		f := p.fields(f[1], 0)
 		c.Services = p.services(f[6], f[1], f[2], f[3], f[7])
 		c.Services.Method, c.Services.Delay, c.Services.Info = Method(p.enum(f[0], methodTokens)), p.uint32(f[5]), p.audit(f[9])
-		if len(f[4].body) > 0 {
+		if !f[4].empty() {
 			c.Services.setReason(string(p.values(f[4], charString)[0]))
 		}
 	default:
@@ -263,7 +268,7 @@ func (p *berParser) request(f [10]element, c *Command) {
 	}
 }
 
-func (p *berParser) reply(f [10]element, c *Command) {
+func (p *berParser) reply(f sequence, c *Command) {
 	switch c.Termination = p.target(f[0]); c.Verb {
 	case Notify:
 		c.Error = p.error(f[1])
@@ -348,7 +353,7 @@ func (p *berParser) audit(e element) *Audit {
 	return a
 }
 
-func (p *berParser) auditMedia(f [10]element, a *Audit) {
+func (p *berParser) auditMedia(f sequence, a *Audit) {
 	add := func(kind AuditKind, stream StreamID, properties element, flags []element, names ...Name) {
 		for i, name := range names {
 			if flags[i].present() {
@@ -361,7 +366,7 @@ func (p *berParser) auditMedia(f [10]element, a *Audit) {
 	}
 	state := p.fields(f[0])
 	add(AuditState, 0, state[0], state[1:], NameBuffer, NameServiceStates)
-	p.streams(f[1], func(id StreamID, f [10]element) {
+	p.streams(f[1], func(id StreamID, f sequence) {
 		control := p.fields(f[0])
 		add(AuditControl, id, control[3], control[:], NameMode, NameReservedValue, NameReservedGroup)
 		add(AuditLocal, id, p.fields(f[1])[1], nil)

@@ -38,7 +38,7 @@ func (p *berParser) descriptors(kind TransactionKind, list element, c *Command) 
 			empty |= p.audit(e).Descriptors
 			continue
 		}
-		p.admit(p.offset(e), kind, c.Verb, d, &seen)
+		p.admit(int(e.start), kind, c.Verb, d, &seen)
 		p.descriptor(d, e, c)
 	}
 	c.setEmpty(empty | seen&auditable)
@@ -91,7 +91,9 @@ func (p *berParser) descriptor(d Descriptors, e element, c *Command) {
 
 func (p *berParser) name(e element) uint16 { return binary.BigEndian.Uint16(p.octets(e, 2, 2)) }
 
-func (p *berParser) item(kind ItemKind, e element) Item { return itemByID(kind, p.octets(e, 4, 4)) }
+func (p *berParser) item(kind ItemKind, e element) *Item {
+	return itemByID(kind, binary.BigEndian.Uint32(p.octets(e, 4, 4)))
+}
 
 func (p *berParser) packageVersion(e element) PackageVersion {
 	f := p.fields(e, 0, 1)
@@ -101,16 +103,16 @@ func (p *berParser) packageVersion(e element) PackageVersion {
 // values returns at least one value, as an empty list means Choose.
 func (p *berParser) values(e element, t valueType) (values []Value) {
 	for e := range p.each(e) {
-		values = append(values, t.decode(p.octets(e, 0, MaxSize)))
+		values = p.appendValue(values, t.decode(p.octets(e, 0, MaxSize)))
 	}
 	if values == nil {
-		return []Value{Choose}
+		return p.appendValue(nil, Choose)
 	}
 	return values
 }
 
 // parameter reads the value and extraInfo of a property or a parameter.
-func (p *berParser) parameter(def field, f [10]element) Parameter {
+func (p *berParser) parameter(def field, f sequence) Parameter {
 	param := Parameter{Name: def.name, Values: p.values(f[1], def.typ)}
 	switch extra := p.choice(f[2]); {
 	case extra.place() == 0:
@@ -126,19 +128,21 @@ func (p *berParser) parameter(def field, f [10]element) Parameter {
 	return param
 }
 
-func (p *berParser) property(f [10]element) Parameter {
+func (p *berParser) property(f sequence) Parameter {
 	item := p.item(PropertyItem, f[0])
 	return p.parameter(field{name: item.Name, typ: item.typ}, f)
 }
 
-func (p *berParser) properties(e element) (all Parameters) {
+func (p *berParser) properties(e element) Parameters {
+	all := listFor[Parameter](p, e)
 	for e := range p.each(e) {
 		all = append(all, p.property(p.fields(e, 0, 1)))
 	}
 	return all
 }
 
-func (p *berParser) arguments(item Item, e element) (all Parameters) {
+func (p *berParser) arguments(item *Item, e element) Parameters {
+	all := listFor[Parameter](p, e)
 	for e := range p.each(e) {
 		f := p.fields(e, 0, 1)
 		all = append(all, p.parameter(item.paramByID(p.name(f[0])), f))
@@ -147,7 +151,7 @@ func (p *berParser) arguments(item Item, e element) (all Parameters) {
 }
 
 // streams reads the choice between one stream and several.
-func (p *berParser) streams(e element, read func(StreamID, [10]element)) {
+func (p *berParser) streams(e element, read func(StreamID, sequence)) {
 	if e = p.choice(e); e.place() == 0 {
 		read(0, p.fields(e))
 		return
@@ -158,12 +162,12 @@ func (p *berParser) streams(e element, read func(StreamID, [10]element)) {
 	}
 }
 
-func (p *berParser) media(f [10]element) *Media {
+func (p *berParser) media(f sequence) *Media {
 	state := p.fields(f[0])
 	m := &Media{State: TerminationState{
 		ServiceState(p.enum(state[2], stateTokens)), Switch(p.enum(state[1], bufferTokens)), p.properties(state[0]),
 	}}
-	p.streams(f[1], func(id StreamID, f [10]element) {
+	p.streams(f[1], func(id StreamID, f sequence) {
 		control := p.fields(f[0])
 		if p.uint32(control[0]) >= uint32(Loopback) {
 			p.fail(control[0], CodeUnsupportedMode, "the mode is unknown")
@@ -177,13 +181,17 @@ func (p *berParser) media(f [10]element) *Media {
 }
 
 func (p *berParser) groups(e element) (groups []Group) {
+	if !e.present() {
+		return nil
+	}
+	properties, lines := make(Parameters, 0, 8), make([]string, 0, 16) // on the stack until their numbers are known
 	for e := range p.each(p.fields(e)[0]) {
-		var g Group
+		properties, lines = properties[:0], lines[:0]
 		for e := range p.each(e) {
 			f := p.fields(e, 0, 1)
 			id := binary.BigEndian.Uint32(p.octets(f[0], 4, 4))
 			if id <= sdpTag || id > sdpTag+uint32(len(sdpLetters)) {
-				g.Properties = append(g.Properties, p.property(f))
+				properties = append(properties, p.property(f))
 				continue
 			}
 			for _, v := range p.values(f[1], charString) {
@@ -191,12 +199,12 @@ func (p *berParser) groups(e element) (groups []Group) {
 				if !isSDPLine(line) {
 					p.fail(e, CodeSDPSyntax, "%.40q is not a line of SDP", line)
 				}
-				g.SDP = append(g.SDP, line)
+				lines = append(lines, line)
 			}
 		}
-		groups = append(groups, g)
+		groups = append(groups, Group{append([]string(nil), lines...), append(Parameters(nil), properties...)})
 	}
-	if e.present() && groups == nil {
+	if groups == nil {
 		return []Group{{}}
 	}
 	return groups
@@ -207,7 +215,7 @@ func (p *berParser) events(e element, embedded bool) *Events {
 		return nil
 	}
 	f := p.fields(e)
-	d := &Events{ID: RequestID(p.uint32(f[0]))}
+	d := &Events{ID: RequestID(p.uint32(f[0])), Events: listFor[Event](p, f[1])}
 	for e := range p.each(f[1]) {
 		f := p.fields(e, 0)
 		item, actions := p.item(EventItem, f[0]), p.fields(f[2])

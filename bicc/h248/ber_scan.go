@@ -16,12 +16,15 @@ const (
 	numberMask     = 0x1f
 )
 
-// element is a tag and its content. The zero element stands for an absent field.
+// element is a tag and where its content is. The zero element stands for an absent field.
+// It is small and holds no pointer, as the parser passes many about.
 type element struct {
-	tag  byte
-	cut  bool // the input ended before the content did
-	body []byte
+	tag        byte
+	cut        bool   // the input ended before the content did
+	start, end uint16 // no more than MaxSize is read
 }
+
+func (e element) empty() bool { return e.start == e.end }
 
 func (e element) present() bool { return e.tag != 0 }
 
@@ -33,40 +36,43 @@ func (e element) place() int {
 	return int(e.tag & numberMask)
 }
 
-// split takes the first element off b. An indefinite length may hold MaxDepth more.
-func split(b []byte, depth int) (e element, rest []byte, ok bool) {
-	if len(b) < 2 || b[0] == 0 || b[0]&numberMask == numberMask || depth > MaxDepth {
-		return element{}, nil, false
+// isTag reports whether c is a tag of one octet. Annex A has no others.
+func isTag(c byte) bool { return c != 0 && c&numberMask != numberMask }
+
+// split reads the element at b[at:], and says where the next starts. An indefinite length may hold MaxDepth more.
+func split(b []byte, at, depth int) (e element, next int, ok bool) {
+	if len(b)-at < 2 || !isTag(b[at]) || depth > MaxDepth {
+		return element{}, 0, false
 	}
-	e.tag, rest = b[0], b[2:]
-	size := int(b[1])
+	tag, size, start := b[at], int(b[at+1]), at+2
 	if size == 0x80 {
-		for end := rest; e.tag&constructedBit != 0; {
-			if len(end) < 2 {
-				return element{e.tag, true, rest}, nil, true
-			}
-			if end[0] == 0 && end[1] == 0 {
-				return element{e.tag, false, rest[:len(rest)-len(end)]}, end[2:], true
-			}
-			if _, end, ok = split(end, depth+1); !ok {
-				break
-			}
-		}
-		return element{}, nil, false
+		return splitIndefinite(b, tag, start, depth)
 	}
 	if n := size - 0x80; n > 0 {
-		if n > len(rest) {
-			return element{}, nil, false
+		if n > len(b)-start {
+			return element{}, 0, false
 		}
 		size = 0
-		for _, c := range rest[:n] {
+		for _, c := range b[start : start+n] {
 			size = min(size<<8|int(c), MaxSize+1)
 		}
-		rest = rest[n:]
+		start += n
 	}
-	e.cut, size = size > len(rest), min(size, len(rest))
-	e.body = rest[:size]
-	return e, rest[size:], true
+	end := min(start+size, len(b))
+	return element{tag, end < start+size, uint16(start), uint16(end)}, end, true
+}
+
+// splitIndefinite reads up to the two zeros that end the content of a constructed tag.
+func splitIndefinite(b []byte, tag byte, start, depth int) (e element, next int, ok bool) {
+	for end, ok := start, tag&constructedBit != 0; ok; _, end, ok = split(b, end, depth+1) {
+		if len(b)-end < 2 {
+			return element{tag, true, uint16(start), uint16(len(b))}, len(b), true
+		}
+		if b[end] == 0 && b[end+1] == 0 {
+			return element{tag, false, uint16(start), uint16(end)}, end + 2, true
+		}
+	}
+	return element{}, 0, false
 }
 
 // berScanner reads elements as the types of ASN.1.
@@ -75,47 +81,73 @@ type berScanner struct {
 	input []byte
 }
 
-// offset says where the content of e is. Every body is a slice of the input.
-func (p *berScanner) offset(e element) int {
-	if !e.present() {
-		return 0
-	}
-	return cap(p.input) - cap(e.body)
-}
-
 func (p *berScanner) fail(e element, code Code, format string, args ...any) {
-	p.failAt(p.offset(e), code, format, args...)
+	p.failAt(int(e.start), code, format, args...)
 }
 
 // next returns the first element in e, even a cut one, and what is left of e.
 func (p *berScanner) next(e element) (first, rest element) {
-	first, body, ok := split(e.body, 0)
+	first, next, ok := split(p.input[:e.end], int(e.start), 0)
 	if !ok || e.tag&constructedBit == 0 {
 		p.fail(e, p.level, "the content of tag %02x is malformed or nests too deep", e.tag)
 		return element{}, element{}
 	}
-	e.body = body
+	e.start = uint16(next)
 	return first, e
 }
 
 // each yields the elements in e.
 func (p *berScanner) each(e element) iter.Seq[element] {
 	return func(yield func(element) bool) {
-		for len(e.body) > 0 && p.fault == nil {
+		for at := int(e.start); at < int(e.end) && p.fault == nil; {
+			// Nearly all are whole and have a length of one octet, and so need no call.
 			var child element
-			if child, e = p.next(e); child.cut {
-				p.fail(child, p.level, "tag %02x is cut short", child.tag)
+			if b := p.input[at:e.end]; e.tag&constructedBit != 0 && isShort(b) {
+				child = element{tag: b[0], start: uint16(at + 2), end: uint16(at + 2 + int(b[1]))}
+				at = int(child.end)
+			} else if child, at = p.nextWhole(e, at); p.fault != nil {
+				return
 			}
-			if p.fault != nil || !yield(child) {
+			if !yield(child) {
 				return
 			}
 		}
 	}
 }
 
-// fields returns the fields of a SEQUENCE by place, and checks for the required ones.
-// Those of later versions are skipped.
-func (p *berScanner) fields(e element, required ...int) (f [10]element) {
+// isShort reports whether b starts with a whole element whose length has the short form.
+func isShort(b []byte) bool {
+	return len(b) >= 2 && isTag(b[0]) && b[1] < 0x80 && int(b[1]) <= len(b)-2
+}
+
+// nextWhole reads the element of e that is at an offset, refuses it if it is cut, and says where the next starts.
+func (p *berScanner) nextWhole(e element, at int) (child element, next int) {
+	e.start = uint16(at)
+	child, rest := p.next(e)
+	if child.cut {
+		p.fail(child, p.level, "tag %02x is cut short", child.tag)
+	}
+	return child, int(rest.start)
+}
+
+// listFor returns an empty list with room for the elements in e, or nil if there are none.
+// It looks at only a few, so that junk earns little.
+func listFor[T any](p *berParser, e element) []T {
+	n := 0
+	for at, ok := int(e.start), true; ok && at < int(e.end) && n < 8; n++ {
+		_, at, ok = split(p.input[:e.end], at, 0)
+	}
+	if n == 0 {
+		return nil
+	}
+	return make([]T, 0, n)
+}
+
+// sequence holds the fields of a SEQUENCE by place.
+type sequence [10]element
+
+// fields reads a SEQUENCE, and checks for the required fields. Those of later versions are skipped.
+func (p *berScanner) fields(e element, required ...int) (f sequence) {
 	for child := range p.each(e) {
 		switch n := child.place(); {
 		case n < 0 || n < len(f) && f[n].present():
@@ -148,11 +180,12 @@ func (p *berScanner) choice(e element) (chosen element) {
 
 // octets returns the content of a primitive of a size from least to most, or else least zeros.
 func (p *berScanner) octets(e element, least, most int) []byte {
-	if e.cut || e.tag&constructedBit != 0 || len(e.body) < least || len(e.body) > most {
+	body := p.input[e.start:e.end]
+	if e.cut || e.tag&constructedBit != 0 || len(body) < least || len(body) > most {
 		p.fail(e, p.level, "tag %02x should hold %d to %d octets", e.tag, least, most)
 		return make([]byte, least)
 	}
-	return e.body
+	return body
 }
 
 func (p *berScanner) text(e element) string { return string(p.octets(e, 0, MaxSize)) }

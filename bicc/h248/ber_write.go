@@ -19,11 +19,21 @@ func (w *berWriter) nest(tag byte, body func()) {
 	w.b = append(w.b, tag, 0)
 	start := len(w.b)
 	body()
-	size := len(w.b) - start
-	if w.b[start-1] = byte(size); size >= 0x80 {
-		long := binary.BigEndian.AppendUint32(nil, uint32(size))[bits.LeadingZeros32(uint32(size))/8:]
-		w.b[start-1] = 0x80 | byte(len(long))
-		w.b = slices.Insert(w.b, start, long...)
+	if size := len(w.b) - start; size < 0x80 {
+		w.b[start-1] = byte(size)
+	} else {
+		w.longLength(start, size)
+	}
+}
+
+// longLength moves the content at start, to make room for a length of several octets.
+func (w *berWriter) longLength(start, size int) {
+	n := (bits.Len(uint(size)) + 7) / 8
+	w.b = slices.Grow(w.b, n)[:len(w.b)+n]
+	copy(w.b[start+n:], w.b[start:])
+	w.b[start-1] = 0x80 | byte(n)
+	for i := range n {
+		w.b[start+i] = byte(size >> (8 * (n - 1 - i)))
 	}
 }
 
@@ -34,9 +44,31 @@ func (w *berWriter) raw(tag byte, content []byte) {
 	w.nest(tag, func() { w.b = append(w.b, content...) })
 }
 
+// integer writes the shortest two's complement of n.
+func (w *berWriter) integer(tag byte, n int64) {
+	size := bits.Len64(uint64(n^n>>63))/8 + 1
+	w.b = append(w.b, tag, byte(size))
+	for i := size - 1; i >= 0; i-- {
+		w.b = append(w.b, byte(n>>(8*i)))
+	}
+}
+
+// word writes four octets.
+func (w *berWriter) word(tag byte, n uint32) {
+	w.b = binary.BigEndian.AppendUint32(append(w.b, tag, 4), n)
+}
+
+func (w *berWriter) truth(tag byte, on bool) {
+	if on {
+		w.b = append(w.b, tag, 1, 0xff)
+	} else {
+		w.b = append(w.b, tag, 1, 0)
+	}
+}
+
 func (w *berWriter) octets(place byte, content []byte) { w.raw(primitive|place, content) }
 
-func (w *berWriter) number(place byte, n uint32) { w.octets(place, integerOctets(int64(n))) }
+func (w *berWriter) number(place byte, n uint32) { w.integer(primitive|place, int64(n)) }
 
 func (w *berWriter) nonZero(place byte, n uint32) {
 	if n != 0 {
@@ -65,13 +97,13 @@ func (w *berWriter) null(place byte, present bool) {
 
 func (w *berWriter) flag(place byte, on bool) {
 	if on {
-		w.octets(place, []byte{0xff})
+		w.truth(primitive|place, true)
 	}
 }
 
 func (w *berWriter) boolean(place byte, s Switch) {
-	if w.flag(place, s == On); s == Off {
-		w.octets(place, []byte{0})
+	if s != 0 {
+		w.truth(primitive|place, s == On)
 	}
 }
 
@@ -95,8 +127,8 @@ func (w *berWriter) message(m *Message) {
 	w.nest(tagSequence, func() {
 		if a := m.Auth; a != nil {
 			w.field(0, func() {
-				w.octets(0, binary.BigEndian.AppendUint32(nil, a.SPI))
-				w.octets(1, binary.BigEndian.AppendUint32(nil, a.Sequence))
+				w.word(primitive, a.SPI)
+				w.word(primitive|1, a.Sequence)
 				w.octets(2, a.Data)
 			})
 		}
@@ -121,22 +153,22 @@ func (w *berWriter) mid(place byte, m MID, first byte) {
 	if m == "" {
 		return
 	}
-	m, _ = ParseMID(string(m))
-	host, port, hasHost := m.HostPort()
-	address := func(n byte, content []byte) {
+	address := func(n byte, content []byte, port uint16) {
 		w.field(first+n, func() {
 			w.octets(0, content)
 			w.nonZero(1, uint32(port))
 		})
 	}
 	w.field(place, func() {
-		switch a, isIP := m.AddrPort(); {
-		case isIP && a.Addr().Is4():
-			address(0, a.Addr().AsSlice())
-		case isIP:
-			address(1, a.Addr().AsSlice())
+		if a, ok := m.address(); ok {
+			ip := a.Addr().Unmap().AsSlice()
+			address(byte(len(ip)/16), ip, a.Port()) // IPv6 is the second alternative
+			return
+		}
+		m, _ := ParseMID(string(m))
+		switch host, port, hasHost := m.HostPort(); {
 		case hasHost:
-			address(2, []byte(host))
+			address(2, []byte(host), port)
 		case strings.HasPrefix(string(m), "MTP{"):
 			code, _ := hex.DecodeString(string(m[4 : len(m)-1]))
 			w.octets(first+4, code)
@@ -236,7 +268,7 @@ func (w *berWriter) termination(t TerminationID) {
 		id, wild = make([]byte, 4), []byte{wildAll | wildBelow | 31}
 	case !ok:
 		wild = nil
-		if id, ok = t.Octets(); !ok {
+		if id, ok = t.appendOctets(make([]byte, 0, 8)); !ok {
 			w.fail(`termination %q has no octets for BER: it is not "t" and 1 to 8 octets in hex`, t)
 		}
 	}

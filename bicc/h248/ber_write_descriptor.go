@@ -1,7 +1,6 @@
 package h248
 
 import (
-	"encoding/binary"
 	"slices"
 	"strings"
 )
@@ -71,15 +70,15 @@ func (w *berWriter) name(name string, id uint16, ok bool) {
 	if !ok {
 		w.fail("%s has no id for BER", name)
 	}
-	w.octets(0, binary.BigEndian.AppendUint16(nil, id))
+	w.octets(0, []byte{byte(id >> 8), byte(id)})
 }
 
-func (w *berWriter) item(place byte, kind ItemKind, name Name) Item {
+func (w *berWriter) item(place byte, kind ItemKind, name Name) *Item {
 	id, item, ok := itemID(kind, name)
 	if !ok {
 		w.fail("%s has no id for BER", name)
 	}
-	w.octets(place, id)
+	w.word(primitive|place, id)
 	return item
 }
 
@@ -96,16 +95,16 @@ func (w *berWriter) values(place byte, p Parameter, t valueType) {
 			return
 		}
 		for _, v := range p.Values {
-			if tag, content, ok := t.encode(v); ok {
-				w.nest(tagOctets, func() { w.raw(tag, content) })
-				continue
-			}
-			digits, marked := strings.CutPrefix(string(v), "x")
-			whole, ok := Value(digits).Octets()
-			if !marked || !ok {
-				w.fail("%s = %.40q has no form in BER", p.Name, v)
-			}
-			w.raw(tagOctets, whole)
+			w.nest(tagOctets, func() {
+				if w.typed(t, v) {
+					return
+				}
+				digits, marked := strings.CutPrefix(string(v), "x")
+				if !marked || !Value(digits).isOctets() {
+					w.fail("%s = %.40q has no form in BER", p.Name, v)
+				}
+				w.b = Value(digits).appendOctets(w.b)
+			})
 		}
 	})
 }
@@ -125,7 +124,7 @@ func (w *berWriter) parameter(p Parameter, t valueType) {
 
 func (w *berWriter) property(p Parameter) { w.parameter(p, w.item(0, PropertyItem, p.Name).typ) }
 
-func (w *berWriter) arguments(place byte, item Item, all Parameters) {
+func (w *berWriter) arguments(place byte, item *Item, all Parameters) {
 	list(w, place, all, func(p Parameter) {
 		f := item.param(p.Name)
 		ok := f.typ.form != formUnknown
@@ -194,7 +193,7 @@ func (w *berWriter) groups(place byte, groups []Group) {
 					w.fail("the SDP line %q has no tag for BER", line)
 				}
 				w.nest(tagSequence, func() {
-					w.octets(0, binary.BigEndian.AppendUint32(nil, uint32(sdpTag+1+n)))
+					w.word(primitive, uint32(sdpTag+1+n))
 					w.values(1, Set("SDP", Value(line[2:])), charString)
 				})
 			}

@@ -60,22 +60,20 @@ func TerminationFromOctets(id []byte) TerminationID {
 	if string(id) == rootOctets {
 		return Root
 	}
-	return TerminationID("t" + hex.EncodeToString(id))
+	return TerminationID(hex.AppendEncode(append(make([]byte, 0, 17), 't'), id))
 }
 
 // Octets is the inverse of TerminationFromOctets. It fails for wildcards and other names.
-func (t TerminationID) Octets() ([]byte, bool) {
+func (t TerminationID) Octets() ([]byte, bool) { return t.appendOctets(nil) }
+
+func (t TerminationID) appendOctets(b []byte) ([]byte, bool) {
 	if strings.EqualFold(string(t), string(Root)) {
-		return []byte(rootOctets), true
+		return append(b, rootOctets...), true
 	}
-	if len(t) < 3 || len(t) > 17 || t[0]|0x20 != 't' {
-		return nil, false
+	if len(t) < 3 || len(t) > 17 || t[0]|0x20 != 't' || !Value(t[1:]).isOctets() {
+		return b, false
 	}
-	id, err := hex.DecodeString(string(t[1:]))
-	if err != nil {
-		return nil, false
-	}
-	return id, true
+	return Value(t[1:]).appendOctets(b), true
 }
 
 // IsChoose reports whether the gateway is to choose all or part of the id.
@@ -138,7 +136,16 @@ type MID string
 
 // MIDFrom returns the MID of an address. A port of zero is left out.
 func MIDFrom(a netip.AddrPort) MID {
-	return withPort("["+a.Addr().Unmap().WithZone("").String()+"]", a.Port())
+	b := append(make([]byte, 0, 64), '[')
+	if addr := a.Addr().Unmap().WithZone(""); addr.IsValid() {
+		b = addr.AppendTo(b)
+	} else {
+		b = append(b, addr.String()...)
+	}
+	if b = append(b, ']'); a.Port() != 0 {
+		b = strconv.AppendUint(append(b, ':'), uint64(a.Port()), 10)
+	}
+	return MID(b)
 }
 
 func withPort(host string, port uint16) MID {
@@ -150,12 +157,12 @@ func withPort(host string, port uint16) MID {
 
 // ParseMID checks s and returns it as Parse would spell it.
 func ParseMID(s string) (MID, error) {
+	if a, ok := MID(s).address(); ok {
+		return MIDFrom(a), nil
+	}
 	lower := strings.ToLower(s)
 	if host, port, ok := MID(lower).HostPort(); ok {
-		if a, err := netip.ParseAddr(host); s[0] == '[' && err == nil && a.Zone() == "" {
-			return MIDFrom(netip.AddrPortFrom(a, port)), nil
-		}
-		if s[0] == '<' && len(host) <= 64 && madeOf(host, "-.") && madeOf(host[:1], "") {
+		if s[0] == '<' && len(host) <= 64 && madeOf(host, &domainChars) && host[0] != '-' && host[0] != '.' {
 			return withPort("<"+host+">", port), nil
 		}
 	} else if code, ok := strings.CutPrefix(lower, "mtp{"); ok {
@@ -196,22 +203,19 @@ func (m MID) AddrPort() (netip.AddrPort, bool) {
 	return netip.AddrPortFrom(a, port), ok && err == nil && m[0] == '['
 }
 
-// madeOf reports whether s is one or more letters, digits and characters of extra.
-func madeOf(s, extra string) bool {
-	for i := range len(s) {
-		if c := s[i]; !isLetter(c) && (c < '0' || c > '9') && strings.IndexByte(extra, c) < 0 {
-			return false
-		}
+// address is AddrPort for the addresses that a MID may hold: those with no zone.
+func (m MID) address() (netip.AddrPort, bool) {
+	if !strings.HasPrefix(string(m), "[") {
+		return netip.AddrPort{}, false
 	}
-	return s != ""
+	a, ok := m.AddrPort()
+	return a, ok && a.Addr().Zone() == ""
 }
-
-func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
 
 // isPath reports whether s is a pathNAME (H.248.1 B.2).
 func isPath(s string) bool {
 	name := strings.TrimPrefix(s, "*")
-	return len(s) <= 64 && madeOf(name, "_/*$@-.") && isLetter(name[0])
+	return len(s) <= 64 && madeOf(name, &pathChars) && isLetter(name[0])
 }
 
 // Timestamp is a time in the form yyyymmddThhmmsscc, where cc counts hundredths of a second.
@@ -236,5 +240,3 @@ func (t Timestamp) Time() (time.Time, bool) {
 func (t Timestamp) valid() bool {
 	return len(t) == 17 && t[8] == 'T' && isDigits(string(t[:8])) && isDigits(string(t[9:]))
 }
-
-func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }

@@ -1,6 +1,7 @@
 package h248
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -34,6 +35,7 @@ type Item struct {
 	Base Name // under the package that defines it, as in "GB/EstBNC"
 	ID   uint16
 
+	pkg    uint16    // the id of this package
 	typ    valueType // of a property or a statistic
 	params []field   // of an event or a signal
 }
@@ -95,7 +97,7 @@ func LookupPackage(name PackageName) (Package, bool) {
 // Lookup finds an item by its name, in any case.
 func Lookup(kind ItemKind, name Name) (Item, bool) {
 	_, item := resolve(kind, name)
-	return item, item.Kind != 0
+	return *item, item.Kind != 0
 }
 
 // Check returns nil if the table has the item, the parameters and their values, and
@@ -150,26 +152,53 @@ func findPackage(name PackageName) *Package {
 	return nil
 }
 
-// resolve returns the table's spelling of a name, and its item or a zero one.
-func resolve(kind ItemKind, name Name) (Name, Item) {
+// index finds the items of each kind under their keys. Of two with one key, the first wins.
+func index[K comparable](keys func(*Item) []K) (byKind [StatisticItem + 1]map[K]*Item) {
+	for kind := range byKind {
+		byKind[kind] = map[K]*Item{}
+	}
+	for _, p := range table {
+		for i := range p.Items {
+			item := &p.Items[i]
+			for _, key := range keys(item) {
+				byKind[item.Kind][key] = cmp.Or(byKind[item.Kind][key], item)
+			}
+		}
+	}
+	return byKind
+}
+
+// spellings finds items as the table spells them, and in lower case.
+var spellings = index(func(item *Item) []Name { return []Name{item.Name, Name(strings.ToLower(string(item.Name)))} })
+
+// noItem stands for what the table lacks.
+var noItem = &Item{}
+
+// resolve returns the table's spelling of a name, and its item or noItem.
+func resolve(kind ItemKind, name Name) (Name, *Item) {
+	if kind <= StatisticItem {
+		if item := spellings[kind][name]; item != nil {
+			return item.Name, item
+		}
+	}
 	p := findPackage(name.Package())
 	if p == nil {
-		return Name(strings.ToLower(string(name))), Item{}
+		return Name(strings.ToLower(string(name))), noItem
 	}
 	want := name.Item()
 	if p.Name == "xsrvtn" && strings.EqualFold(want, "srtd") { // as Q.1950 A.11.3.4 prints it
 		want = "srdt"
 	}
-	for _, item := range p.Items {
-		if item.Kind == kind && strings.EqualFold(string(item.Name[len(p.Name)+1:]), want) {
+	for i := range p.Items {
+		if item := &p.Items[i]; item.Kind == kind && strings.EqualFold(string(item.Name[len(p.Name)+1:]), want) {
 			return item.Name, item
 		}
 	}
-	return Name(string(p.Name) + "/" + strings.ToLower(want)), Item{}
+	return Name(string(p.Name) + "/" + strings.ToLower(want)), noItem
 }
 
 // param returns the definition of a parameter, or one with only its name.
-func (item Item) param(name Name) field {
+func (item *Item) param(name Name) field {
 	for _, f := range item.params {
 		if strings.EqualFold(string(f.name), string(name)) {
 			return f
@@ -202,7 +231,10 @@ func (t valueType) canonical(v Value) (Value, bool) {
 			return "off", true
 		}
 	case formOctets:
-		if _, ok := v.Octets(); ok {
+		if len(s)%2 == 0 && madeOf(s, &upperHexChars) {
+			return v, true
+		}
+		if v.isOctets() {
 			return Value(strings.ToUpper(s)), true
 		}
 	case formString:

@@ -109,13 +109,13 @@ func TestBadBER(t *testing.T) {
 // indefinite rewrites every constructed element with an indefinite length.
 func indefinite(b []byte) (out []byte) {
 	for len(b) > 0 {
-		e, rest, _ := split(b, 0)
+		e, next, _ := split(b, 0, 0)
 		if e.tag&constructedBit == 0 {
-			out = append(out, b[:len(b)-len(rest)]...)
+			out = append(out, b[:next]...)
 		} else {
-			out = slices.Concat(out, []byte{e.tag, 0x80}, indefinite(e.body), []byte{0, 0})
+			out = slices.Concat(out, []byte{e.tag, 0x80}, indefinite(b[e.start:e.end]), []byte{0, 0})
 		}
-		b = rest
+		b = b[next:]
 	}
 	return out
 }

@@ -101,7 +101,7 @@ func (s *Stream) isEmpty() bool { return !s.hasControl() && len(s.Local)+len(s.R
 
 // reason joins the code and the text (H.248.1 7.2.8).
 func (s *Services) reason() string {
-	return strings.TrimSpace(fmt.Sprintf("%d %s", s.Reason, printable(s.ReasonText)))
+	return strings.TrimSpace(decimal(s.Reason) + " " + printable(s.ReasonText))
 }
 
 func (s *Services) setReason(reason string) {
@@ -115,14 +115,15 @@ func (s *Services) setReason(reason string) {
 }
 
 func isSDPLine(line string) bool {
-	return len(line) >= 2 && isLetter(line[0]) && line[1] == '=' && !strings.ContainsAny(line, "\r\n\x00")
+	return len(line) >= 2 && isLetter(line[0]) && line[1] == '=' && madeOf(line, &sdpChars)
 }
 
 // isName reports whether s is a NAME (H.248.1 B.2).
-func isName(s string) bool { return len(s) <= 64 && madeOf(s, "_") && isLetter(s[0]) }
+func isName(s string) bool { return len(s) <= 64 && madeOf(s, &nameChars) && isLetter(s[0]) }
 
 func isItemName(n Name) bool {
-	return n == "*/*" || isName(string(n.Package())) && (isName(n.Item()) || n.Item() == "*")
+	pkg, item, _ := strings.Cut(string(n), "/")
+	return n == "*/*" || isName(pkg) && (isName(item) || item == "*")
 }
 
 // canonicalTermination returns the one spelling of a name, and whether it is a termination's.
@@ -130,9 +131,11 @@ func canonicalTermination(s string) (TerminationID, bool) {
 	if strings.EqualFold(s, string(Root)) {
 		return Root, true
 	}
-	// Some gateways number their terminations, though B.2 wants a letter first.
-	return TerminationID(strings.ToLower(s)), len(s) <= 64 && madeOf(s, "_/*$@-.")
+	return TerminationID(strings.ToLower(s)), isTermination(s)
 }
+
+// isTermination allows for gateways that number their terminations, though B.2 wants a letter first.
+func isTermination(s string) bool { return len(s) <= 64 && madeOf(s, &pathChars) }
 
 // wellCounted reports whether p has as many values as its relation takes.
 func (p Parameter) wellCounted() bool {
@@ -151,6 +154,18 @@ type reader struct {
 	level  Code // the code for a syntax error here
 	fault  *Fault
 	faults []Fault
+	spare  []Value // see appendValue
+}
+
+// appendValue is append. Most lists hold one value, so several of them share an allocation.
+func (r *reader) appendValue(list []Value, v Value) []Value {
+	if list == nil {
+		if len(r.spare) == 0 {
+			r.spare = make([]Value, 4)
+		}
+		list, r.spare = r.spare[:0:1], r.spare[1:]
+	}
+	return append(list, v)
 }
 
 func (r *reader) failAt(offset int, code Code, format string, args ...any) {

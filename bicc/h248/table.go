@@ -136,7 +136,7 @@ func define(name PackageName, id uint16, version int, extends PackageName, own .
 	for i := range p.Items {
 		item := &p.Items[i]
 		item.Name = Name(name) + "/" + item.Name
-		item.Base = item.Name
+		item.Base, item.pkg = item.Name, id
 	}
 	return p
 }
@@ -147,7 +147,7 @@ func inherit(all []Package) []Package {
 	for i := range all {
 		p := &all[i]
 		for _, item := range byName[p.Extends] {
-			item.Name = Name(string(p.Name) + "/" + item.Name.Item())
+			item.Name, item.pkg = Name(string(p.Name)+"/"+item.Name.Item()), p.ID
 			if j := slices.IndexFunc(p.Items, func(own Item) bool { return own.Kind == item.Kind && own.ID == item.ID }); j >= 0 {
 				p.Items[j].Base = item.Base
 			} else {

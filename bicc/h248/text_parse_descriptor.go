@@ -47,7 +47,7 @@ func (p *textParser) descriptor(kind TransactionKind, d Descriptors, c *Command)
 	}
 }
 
-func (p *textParser) item(kind ItemKind, w string) (Name, Item) {
+func (p *textParser) item(kind ItemKind, w string) (Name, *Item) {
 	if !isItemName(Name(w)) {
 		p.fail(p.level, "%.40q is not of the form package/item", w)
 	}
@@ -62,7 +62,7 @@ func (p *textParser) property(w string) Parameter {
 // parameter reads what follows the name of f.
 func (p *textParser) parameter(f field) Parameter {
 	param := Parameter{Name: f.name}
-	value := func() { param.Values = append(param.Values, p.value(f.typ)) }
+	value := func() { param.Values = p.appendValue(param.Values, p.value(f.typ)) }
 	rest := func(end byte) {
 		for p.accept(',') {
 			value()
@@ -185,9 +185,13 @@ func (p *textParser) streamPart(w string, s *Stream) {
 // groups reads SDP, in which each "v=" line starts an alternative.
 func (p *textParser) groups() []Group {
 	p.expect('{')
-	groups := []Group{{}}
-	for line := range strings.FieldsFuncSeq(p.octetString(), func(r rune) bool { return r == '\r' || r == '\n' }) {
-		if line = strings.Trim(line, " \t"); line == "" {
+	var groups []Group
+	lines := make([]string, 0, 16) // of the last group
+	for text := p.octetString(); text != ""; {
+		text = text[span(text, &spaceChars):]
+		end := span(text, &lineChars)
+		line := strings.TrimRight(text[:end], " \t")
+		if text = text[end:]; line == "" {
 			continue
 		}
 		if rest, spaced := strings.CutPrefix(line[1:], " ="); spaced { // as Q.1950 5.7 prints it
@@ -196,13 +200,12 @@ func (p *textParser) groups() []Group {
 		if !isSDPLine(line) {
 			p.fail(CodeSDPSyntax, "%.40q is not a line of SDP", line)
 		}
-		if line[0] == 'v' && groups[0].SDP != nil {
-			groups = append(groups, Group{})
+		if line[0] == 'v' && len(lines) > 0 {
+			groups, lines = append(groups, Group{SDP: append([]string(nil), lines...)}), lines[:0]
 		}
-		g := &groups[len(groups)-1]
-		g.SDP = append(g.SDP, line)
+		lines = append(lines, line)
 	}
-	return groups
+	return append(groups, Group{SDP: append([]string(nil), lines...)})
 }
 
 func (p *textParser) modem() *Modem {
@@ -280,7 +283,7 @@ func (p *textParser) observedEvents() (events []ObservedEvent) {
 		if p.accept(':') {
 			e.Time, w = p.timestamp(w), p.word()
 		}
-		var item Item
+		var item *Item
 		e.Name, item = p.item(EventItem, w)
 		for w := range p.block() {
 			if tokStream.is(w) {

@@ -13,14 +13,6 @@ type scanner struct {
 	pos int
 }
 
-// safeChars marks the characters of a word (SafeChar in B.2).
-var safeChars = func() (safe [256]bool) {
-	for c := range byte(128) {
-		safe[c] = madeOf(string(rune(c)), "+-&!_/'?@^`~*$\\()%|.")
-	}
-	return safe
-}()
-
 func (p *scanner) fail(code Code, format string, args ...any) { p.failAt(p.pos, code, format, args...) }
 
 func (p *scanner) expected(what string) {
@@ -33,17 +25,14 @@ func (p *scanner) expected(what string) {
 
 // peek skips space and comments, and returns the next character, or zero at the end or after a fault.
 func (p *scanner) peek() byte {
-	for p.fault == nil && p.pos < len(p.s) {
-		switch c := p.s[p.pos]; c {
-		case ' ', '\t', '\r', '\n':
-			p.pos++
-		case ';':
-			for p.pos < len(p.s) && p.s[p.pos] != '\r' && p.s[p.pos] != '\n' {
-				p.pos++
-			}
-		default:
+	for p.fault == nil {
+		if p.pos += span(p.s[p.pos:], &spaceChars); p.pos == len(p.s) {
+			break
+		}
+		if c := p.s[p.pos]; c != ';' {
 			return c
 		}
+		p.pos += span(p.s[p.pos:], &lineChars)
 	}
 	return 0
 }
@@ -70,9 +59,7 @@ func (p *scanner) maybeWord() string {
 		return ""
 	}
 	start := p.pos
-	for p.pos < len(p.s) && safeChars[p.s[p.pos]] {
-		p.pos++
-	}
+	p.pos += span(p.s[start:], &safeChars)
 	return p.s[start:p.pos]
 }
 

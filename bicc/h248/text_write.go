@@ -16,9 +16,11 @@ type textWriter struct {
 	opening bool // a block has begun, but its brace waits for a first member
 }
 
-func (w *textWriter) put(parts ...string) {
+func (w *textWriter) put(s string) { w.b = append(w.b, s...) }
+
+func (w *textWriter) putAll(parts ...string) {
 	for _, s := range parts {
-		w.b = append(w.b, s...)
+		w.put(s)
 	}
 }
 
@@ -29,12 +31,10 @@ func (w *textWriter) pad(s string) {
 	}
 }
 
-func (w *textWriter) newline() {
-	w.pad("\n")
-	for range w.depth {
-		w.pad("  ")
-	}
-}
+// margin starts a line at any depth: the grammar nests far less than MaxDepth.
+var margin = "\n" + strings.Repeat("  ", MaxDepth)
+
+func (w *textWriter) newline() { w.pad(margin[:1+2*w.depth]) }
 
 func (w *textWriter) spell(t token) string {
 	if w.compact {
@@ -43,8 +43,8 @@ func (w *textWriter) spell(t token) string {
 	return t.long
 }
 
-// member starts the next member of the block.
-func (w *textWriter) member(parts ...string) {
+// member starts the next member of the block, with a text.
+func (w *textWriter) member(text string) {
 	if w.opening {
 		w.pad(" ")
 		w.put("{")
@@ -53,7 +53,7 @@ func (w *textWriter) member(parts ...string) {
 	}
 	w.opening = false
 	w.newline()
-	w.put(parts...)
+	w.put(text)
 }
 
 func (w *textWriter) token(t token) { w.member(w.spell(t)) }
@@ -67,6 +67,12 @@ func (w *textWriter) equals(value string) {
 	}
 }
 
+func (w *textWriter) equalsNumber(n uint32) {
+	w.equals("")
+	w.pad(" ")
+	w.b = strconv.AppendUint(w.b, uint64(n), 10)
+}
+
 func (w *textWriter) assign(t token, value string) {
 	w.token(t)
 	w.equals(value)
@@ -77,7 +83,8 @@ func decimal[N ~uint8 | ~uint16 | ~uint32 | ~int](n N) string { return strconv.F
 // number writes t = n, unless n is zero.
 func (w *textWriter) number(t token, n uint32) {
 	if n != 0 {
-		w.assign(t, decimal(n))
+		w.token(t)
+		w.equalsNumber(n)
 	}
 }
 
@@ -125,7 +132,7 @@ func (w *textWriter) message(m *Message) {
 		w.put(w.spell(tokAuth))
 		w.equals(fmt.Sprintf("0x%08X:0x%08X:0x%X\n", a.SPI, a.Sequence, a.Data))
 	}
-	w.put(w.spell(tokMegaco), "/", decimal(m.Version), " ", string(m.MID))
+	w.putAll(w.spell(tokMegaco), "/", decimal(m.Version), " ", string(m.MID))
 	if w.compact {
 		w.put("\n")
 	}
@@ -143,19 +150,19 @@ func (w *textWriter) error(e *Error) {
 	w.assign(tokError, decimal(e.Code))
 	w.braces(func() {
 		if e.Text != "" {
-			w.member(`"`, printable(e.Text), `"`)
+			w.member(`"` + printable(e.Text) + `"`)
 		}
 	})
 }
 
 func (w *textWriter) transaction(t *Transaction) {
 	if w.token(kindTokens[t.Kind-1]); t.Kind != Ack {
-		w.equals(decimal(t.ID))
+		w.equalsNumber(uint32(t.ID))
 	}
 	w.braces(func() {
 		for _, r := range t.Acks {
 			if w.member(decimal(r.First)); r.Last != r.First {
-				w.put("-", decimal(r.Last))
+				w.putAll("-", decimal(r.Last))
 			}
 		}
 		if t.ImmAckRequired {
@@ -206,7 +213,7 @@ func (w *textWriter) terminationList(ids []TerminationID) {
 }
 
 func (w *textWriter) command(kind TransactionKind, c *Command) {
-	w.member()
+	w.member("")
 	if c.Optional {
 		w.put("O-")
 	}
@@ -341,12 +348,12 @@ func (w *textWriter) parameter(p Parameter, t valueType) {
 
 func (w *textWriter) value(name Name, v Value, t valueType) {
 	s := string(v)
-	safe := s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r > '~' || !safeChars[r] })
+	safe := madeOf(s, &safeChars)
 	switch {
 	case v == Choose || safe && t.form != formString: // only quotes keep the case of a string
 		w.put(s)
 	case printable(s) == s:
-		w.put(`"`, s, `"`)
+		w.putAll(`"`, s, `"`)
 	default:
 		w.fail("the value of %s cannot be quoted: %.40q", name, s)
 	}

@@ -34,7 +34,7 @@ func (w *textWriter) descriptors(c *Command) {
 		w.token(tokPackages)
 		w.block(func() {
 			for _, p := range c.Packages {
-				w.member(string(p.Name), "-", decimal(p.Version))
+				w.member(string(p.Name) + "-" + decimal(p.Version))
 			}
 		})
 	}
@@ -51,6 +51,9 @@ func (w *textWriter) properties(kind ItemKind, all Parameters) {
 var keywordTokens = tokens{tokStream, tokKeepActive, tokEmbed, tokDigitMap, tokSignalType, tokDuration, tokCompletion}
 
 func (w *textWriter) arguments(kind ItemKind, name Name, all Parameters) {
+	if len(all) == 0 {
+		return
+	}
 	_, item := resolve(kind, name)
 	for _, p := range all {
 		w.need(keywordTokens.find(string(p.Name)) == 0, "in text, a parameter cannot be named like a token of events or signals")
@@ -99,7 +102,8 @@ func (w *textWriter) sdp(t token, groups []Group) {
 		}
 		w.need(i == 0 || len(lines) > 0 && lines[0][0] == 'v', `in text, each further Group must start with "v="`)
 		for _, line := range lines {
-			w.put(strings.ReplaceAll(line, "}", `\}`), "\r\n")
+			w.put(strings.ReplaceAll(line, "}", `\}`))
+			w.put("\r\n")
 		}
 	}
 	w.put("}")
@@ -114,7 +118,7 @@ func (w *textWriter) modem(m *Modem) {
 		w.equals(types[0])
 	} else {
 		w.pad(" ")
-		w.put("[", strings.Join(types, ","), "]")
+		w.putAll("[", strings.Join(types, ","), "]")
 	}
 	w.block(func() { w.properties(PropertyItem, m.Properties) })
 }
@@ -160,8 +164,8 @@ func (w *textWriter) event(e Event) {
 
 func (w *textWriter) observedEvents(events []ObservedEvent) {
 	for _, e := range events {
-		if w.member(); e.Time != "" {
-			w.put(string(e.Time), ":")
+		if w.member(""); e.Time != "" {
+			w.putAll(string(e.Time), ":")
 		}
 		w.put(string(e.Name))
 		w.block(func() {
@@ -219,8 +223,8 @@ func (w *textWriter) digitMap(d *DigitMap) {
 	w.put("{")
 	for i, timer := range d.timers() {
 		if *timer != nil {
-			w.put(timerLetters[i:i+1], ":", decimal(**timer), ",")
+			w.putAll(timerLetters[i:i+1], ":", decimal(**timer), ",")
 		}
 	}
-	w.put(d.Body, "}")
+	w.putAll(d.Body, "}")
 }

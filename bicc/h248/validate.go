@@ -1,6 +1,7 @@
 package h248
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 )
@@ -18,8 +19,8 @@ func (v *checker) fail(format string, args ...any) {
 }
 
 func (v *checker) need(ok bool, rule string) {
-	if !ok {
-		v.fail("%s", rule)
+	if !ok && v.err == nil {
+		v.err = errors.New("h248: " + rule)
 	}
 }
 
@@ -51,6 +52,9 @@ func (m *Message) validate() error {
 }
 
 func (v *checker) mid(m MID) {
+	if _, ok := m.address(); ok {
+		return
+	}
 	if _, err := ParseMID(string(m)); v.err == nil {
 		v.err = err
 	}
@@ -94,7 +98,7 @@ func (v *checker) action(kind TransactionKind, a *Action) {
 
 func (v *checker) terminations(ids ...TerminationID) {
 	for _, id := range ids {
-		if _, ok := canonicalTermination(string(id)); !ok {
+		if !isTermination(string(id)) {
 			v.fail("%q is not a termination id", id)
 		}
 	}
@@ -257,7 +261,7 @@ func (v *checker) digitMap(d *DigitMap) {
 		return
 	}
 	v.need(isName(d.Name) || d.Name == "" && d.Body != "", "a DigitMap needs a Body or a well-formed Name")
-	v.need(d.Body == "" || madeOf(d.Body, "()[]|.-*#"), "a DigitMap's Body has a character that digit maps lack")
+	v.need(d.Body == "" || madeOf(d.Body, &digitMapChars), "a DigitMap's Body has a character that digit maps lack")
 	v.needVersion2(d.Duration != nil, "a digit map's duration timer")
 	for _, timer := range []*uint8{d.Start, d.Short, d.Long, d.Duration} {
 		v.need(timer == nil || *timer <= 99 && d.Body != "", "a digit map's timer is at most 99, and goes with a Body")

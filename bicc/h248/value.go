@@ -2,7 +2,7 @@ package h248
 
 import (
 	"encoding/hex"
-	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -48,7 +48,14 @@ func Bool(on bool) Value {
 }
 
 // Octets returns the Value of an octet string.
-func Octets(b []byte) Value { return Value(fmt.Sprintf("%X", b)) }
+func Octets(b []byte) Value {
+	const digits = "0123456789ABCDEF"
+	text := slices.Grow(make([]byte, 0, 64), 2*len(b))[:2*len(b)]
+	for i, c := range b {
+		text[2*i], text[2*i+1] = digits[c>>4], digits[c&0x0f]
+	}
+	return Value(text)
+}
 
 // Int returns v as an integer, if it is one.
 func (v Value) Int() (int64, bool) {
@@ -63,6 +70,14 @@ func (v Value) Bool() (on, ok bool) { return v == "on", v == "on" || v == "off" 
 func (v Value) Octets() ([]byte, bool) {
 	b, err := hex.DecodeString(string(v))
 	return b, err == nil
+}
+
+func (v Value) isOctets() bool { return len(v)%2 == 0 && span(string(v), &hexChars) == len(v) }
+
+// appendOctets appends the octets of a value that has them.
+func (v Value) appendOctets(b []byte) []byte {
+	b, _ = hex.AppendDecode(b, []byte(v))
+	return b
 }
 
 // Parameter is a property, a statistic, or a parameter of an event or a signal.

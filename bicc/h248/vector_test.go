@@ -96,18 +96,3 @@ func survives(t *testing.T, m *Message, e Encoding) {
 		t.Fatalf("%v changed\n%s\ninto\n%s", e, was, is)
 	}
 }
-
-func BenchmarkParse(b *testing.B) {
-	text := must(os.ReadFile("testdata/05-establish-bnc.txt"))
-	m := must(Parse(text))
-	compact := must(m.Append(nil, Compact))
-	for e, input := range [][]byte{Text: text, Compact: compact, BER: must(inAnnexC(m).Append(nil, BER))} {
-		b.Run(Encoding(e).String(), func(b *testing.B) {
-			b.ReportAllocs()
-			b.SetBytes(int64(len(input)))
-			for b.Loop() {
-				must(Parse(input))
-			}
-		})
-	}
-}
