@@ -1,6 +1,6 @@
 #!/usr/bin/env escript
 %%! +S 1 +sbwt none +sbwtdcpu none +sbwtdio none
-%% Prints the microseconds that Erlang megaco takes to decode and encode a message as text, and then as BER.
+%% Prints the microseconds of CPU that Erlang megaco takes to decode and encode a message as text, and then as BER.
 -mode(compile).
 
 main([TextHex, BerHex]) ->
@@ -15,9 +15,12 @@ main([TextHex, BerHex]) ->
         each(fun() -> megaco_ber_encoder:decode_message([native], 2, Ber) end),
         each(fun() -> megaco_ber_encoder:encode_message([native], 2, FromBer) end)]).
 
+%% CPU time, as for tandem: a clock would charge megaco for whatever else the machine does.
 each(F) ->
-    {Micros, ok} = timer:tc(fun() -> repeat(F, 30000) end),
-    Micros / 30000.
+    {Before, _} = statistics(runtime),
+    ok = repeat(F, 30000),
+    {After, _} = statistics(runtime),
+    (After - Before) * 1000 / 30000.
 
 repeat(_, 0) -> ok;
 repeat(F, N) ->
