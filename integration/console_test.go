@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tandemgw/tandem/internal/isolate"
 	"github.com/tandemgw/tandem/internal/lab"
 )
 
@@ -236,4 +237,21 @@ func TestInteropConsoleKeepsANameAsTextAndAsksForTheToken(t *testing.T) {
 	if export := string(must(os.ReadFile(b.downloaded("records.csv")))); !strings.Contains(export, name) {
 		t.Errorf("the export is %s", export)
 	}
+}
+
+func TestInteropConsoleMarksAnOffloadedCall(t *testing.T) {
+	isolate.NeedOffload(t)
+	b, l := openTab(t), newLab(t)
+	l.Replace(`offload = "off"`, `offload = "on"`)
+	caller, callee := serve(t, l).Lines[0], l.Lines[1]
+	check(t, lab.Connect(t.Context(), caller, callee))
+	b.visit("http://" + l.Admin.String() + "/#/calls")
+	if b.sees("td", "answered"); b.eval(`document.querySelector("main").textContent.includes("offloaded")`) != "false" {
+		t.Error("a silent call is marked")
+	}
+	caller.Say(lab.CallerTone)
+	b.sees(".badge", "offloaded one way")
+	b.click("td a", "")
+	b.sees("dd", "in the kernel")
+	check(t, lab.Part(t.Context(), caller, callee))
 }

@@ -199,3 +199,9 @@ func TestSoakMixedCallsOnABadNetwork(t *testing.T) {
 		t.Fail()
 	}
 }
+
+func TestSoakFiveHundredOffloadedCallsLoseNoPacket(t *testing.T) {
+	if withOffload(t, "on") {
+		loseNoPacket(t, 500)
+	}
+}

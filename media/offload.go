@@ -2,6 +2,7 @@ package media
 
 import (
 	"math"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
@@ -63,18 +64,18 @@ func (t *Termination) passesUntouched(format int) bool {
 	return a.kind == pass && a.convert == nil && !searched && r.cutter.source == 0 && a.out.ClockRate == r.to.out.clockRate
 }
 
-// kernelRule reports false unless the kernel can go on from the termination's last packet.
-func (t *Termination) kernelRule() (_ offload.Rule, ok bool) {
+// kernelRule reports false unless the kernel can go on from the termination's last packet, which came from source.
+func (t *Termination) kernelRule(source netip.AddrPort) (_ offload.Rule, ok bool) {
 	if len(t.rules) != 1 {
 		return offload.Rule{}, false
 	}
 	to := t.rules[0].to
 	out := &to.out
-	if !t.isPlain() || !to.isPlain() || !t.rtp.locked.IsValid() || !to.rtp.known() || to.occupied() || out.resync || out.source != peerSource(t.in.ssrc) {
+	if !t.isPlain() || !to.isPlain() || !t.rtp.admits(source) || !to.rtp.known() || to.occupied() || out.resync || out.source != peerSource(t.in.ssrc) {
 		return offload.Rule{}, false
 	}
 	rule := offload.Rule{
-		Source: offload.EndpointOf(t.rtp.locked), SourceSSRC: t.in.ssrc,
+		Source: offload.EndpointOf(source), SourceSSRC: t.in.ssrc,
 		From: offload.EndpointOf(to.Local()), To: offload.EndpointOf(to.rtp.destination.addrPort()),
 		SSRC: out.ssrc, SequenceOffset: out.sequenceOffset, TimestampOffset: out.timestampOffset, ClockRate: uint32(out.clockRate),
 	}
@@ -89,7 +90,7 @@ func (t *Termination) kernelRule() (_ offload.Rule, ok bool) {
 }
 
 // offer gives the kernel the stream, if it could have relayed the packet that has just come.
-func (t *Termination) offer(w *worker, header []byte, format int) {
+func (t *Termination) offer(w *worker, header []byte, source netip.AddrPort, format int) {
 	if t.context == nil {
 		return
 	}
@@ -97,7 +98,7 @@ func (t *Termination) offer(w *worker, header []byte, format int) {
 	if table == nil || header[0] != rtpVersion<<6 || !t.passesUntouched(format) {
 		return
 	}
-	rule, ok := t.kernelRule()
+	rule, ok := t.kernelRule(source)
 	if !ok {
 		return
 	}
@@ -190,13 +191,14 @@ func (c *Context) adopt() {
 		k.take(slot.Progress())
 		t.in.ssrc, to.out.source, to.out.resync = was.SourceSSRC, peerSource(was.SourceSSRC), false
 		to.out.sequenceOffset, to.out.timestampOffset, to.out.clockRate = was.SequenceOffset, was.TimestampOffset, int(was.ClockRate)
-		if source := was.Source.AddrPort(); t.rtp.admits(source) {
+		source := was.Source.AddrPort()
+		if t.rtp.admits(source) {
 			t.rtp.lock(source)
 		}
 		if latched := was.To.AddrPort(); latched != to.rtp.remote && to.rtp.admits(latched) {
 			to.rtp.lock(latched)
 		}
-		if rule, _ := t.kernelRule(); rule != was { // the journal can be behind
+		if rule, _ := t.kernelRule(source); rule != was { // the journal can be behind
 			k.recall()
 		}
 	}

@@ -2,11 +2,14 @@ package media
 
 import (
 	"bytes"
+	"context"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -332,6 +335,75 @@ func TestKernelRelaysFromOneProcessToTheNext(t *testing.T) {
 	restart(ann, bob)
 	if b.Close(); isolate.Attached(t)+len(*locker) != 0 {
 		t.Errorf("a clean stop has left %d programs and %d files", isolate.Attached(t), len(*locker))
+	}
+}
+
+func TestPeerBehindNATIsStillReachedAfterARestart(t *testing.T) {
+	if !isolate.Run(t) {
+		return
+	}
+	locker := &shelf{}
+	b, ann, bob := offloadedCall(t, locker)
+	bob.stream.Remote, bob.stream.Latch = netip.AddrPortFrom(aside, 9), loopback // where he is not, and where he is
+	bob.stream.RTCP = bob.stream.Remote
+	bob.configure(bob.stream)
+	b.untilOffloaded(ann)
+	b.untilOffloaded(bob, ann) // his first packet moves her stream
+	bob.packets, ann.sent = nil, nil
+	b.die(locker, ann, bob)(ann, bob)
+	b.chat(ann)
+	bob.Play(must(ParseTone("440/20")), false) // which userspace has to send, although he has said nothing since
+	if b.pass(2 * defaultPtime); len(bob.packets) != 2 {
+		t.Errorf("%d packets have reached him", len(bob.packets))
+	}
+}
+
+// This one has running workers, so that the program and the engine meet in the slot.
+func TestRecallsUnderLoadLoseNothingAndUseNoNumberTwice(t *testing.T) {
+	if !isolate.Run(t) {
+		return
+	}
+	e := must(NewEngine(Config{Addrs: []netip.Addr{loopback}, FirstPort: 10000, LastPort: 10009}))
+	defer e.Close()
+	check(e.Offload(nil))
+	peer := must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0))))
+	defer peer.Close()
+	echo := must(e.NewContext().Add(loopback))
+	stream := Stream{Remote: peer.LocalAddr().(*net.UDPAddr).AddrPort(), Receive: []Format{ulaw}, Send: []Format{ulaw}, Loopback: true}
+	check(echo.Configure(stream))
+	ctx, stop := context.WithCancel(t.Context())
+	var recalling sync.WaitGroup
+	recalling.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(50 * time.Microsecond) {
+			if echo.Quality().Offloaded {
+				check(echo.Configure(stream))
+			}
+		}
+	})
+	const burst = 16
+	var sent uint64
+	var offset uint16
+	for deadline := time.Now().Add(time.Minute); e.Stats().Offloaded < 10_000 || e.Stats().Sent-e.Stats().Offloaded < 10_000; {
+		check(peer.SetDeadline(deadline))
+		for range burst {
+			header := rtp.Header{Version: 2, SequenceNumber: uint16(sent), Timestamp: uint32(sent)}
+			must(peer.WriteToUDPAddrPort(append(must(header.Marshal()), byte(sent>>8), byte(sent)), echo.Local()))
+			sent++
+		}
+		for i := range burst {
+			data := make([]byte, rtpHeaderSize+2)
+			must(peer.Read(data))
+			moved := binary.BigEndian.Uint16(data[2:]) - binary.BigEndian.Uint16(data[rtpHeaderSize:])
+			if (sent > burst || i > 0) && moved != offset {
+				t.Fatalf("the numbering has moved by %d, after %d packets", moved-offset, sent)
+			}
+			offset = moved
+		}
+	}
+	stop()
+	recalling.Wait()
+	if q := echo.Quality(); q.Sent != sent || q.Received != sent || q.Lost != 0 {
+		t.Errorf("%d packets have been counted as %+v", sent, q)
 	}
 }
 

@@ -75,10 +75,11 @@ func (t *Termination) receiveRTP(w *worker, data []byte, from netip.AddrPort) {
 	}
 	f := &formats[index]
 	p := packet{peerSource(h.SSRC), h.SequenceNumber, h.Timestamp, h.Marker, h.Payload}
-	if t.speaking.recall(); from != t.rtp.locked {
-		t.hearing.recall() // its destination may change
+	t.speaking.recall()
+	destination := t.rtp.destination
+	if t.rtp.lock(from); t.rtp.destination != destination {
+		t.hearing.recall()
 	}
-	t.rtp.lock(from)
 	t.in.note(&p, f, t.nb != nil, w.now)
 	if t.nb != nil && !t.nb.receive(t, w, &p) {
 		return
@@ -88,7 +89,7 @@ func (t *Termination) receiveRTP(w *worker, data []byte, from netip.AddrPort) {
 		return
 	}
 	t.distribute(w, &p, index)
-	t.offer(w, data, index)
+	t.offer(w, data, from, index)
 }
 
 // distribute gives a packet to each listener, and decodes it only if one needs that.

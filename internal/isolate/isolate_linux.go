@@ -17,7 +17,7 @@ import (
 const inside = "TANDEM_TEST_ISOLATED"
 
 // Run runs the test again, in a process whose namespace ends with it, and reports
-// true there. Without root or TCX the test is skipped, or fails if CI is set.
+// true there. It calls [NeedOffload].
 func Run(t *testing.T, env ...string) bool {
 	t.Helper()
 	if os.Getenv(inside) != "" {
@@ -27,9 +27,7 @@ func Run(t *testing.T, env ...string) bool {
 		return true
 	}
 	t.Parallel()
-	if err := probe(); err != nil {
-		unavailable(t, err)
-	}
+	NeedOffload(t)
 	cmd := exec.Command(os.Args[0], "-test.v", "-test.timeout=5m", "-test.parallel=4", "-test.run=^"+strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^")+"$")
 	cmd.Env = append(append(os.Environ(), inside+"=1"), env...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
@@ -42,14 +40,17 @@ func Run(t *testing.T, env ...string) bool {
 	return false
 }
 
-func probe() error {
+// NeedOffload skips the test without root or TCX, or fails it if CI is set.
+func NeedOffload(t *testing.T) {
+	t.Helper()
 	array, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 4, MaxEntries: 1})
-	if err != nil {
-		return err
+	if err == nil {
+		_ = array.Close()
+		_, err = query()
 	}
-	defer array.Close()
-	_, err = query()
-	return err
+	if err != nil {
+		unavailable(t, err)
+	}
 }
 
 func unavailable(t *testing.T, err error) {

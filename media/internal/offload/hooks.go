@@ -79,7 +79,7 @@ func (t *Table) attachAt(addr netip.Addr, all []netlink.Addr) error {
 func (t *Table) attach(to netlink.Link) bool {
 	added, err := t.hook(to)
 	if added {
-		_ = t.save() // if it fails, this interface only does not outlive the process
+		_ = t.save() // without the locker, the program still works for as long as the process lives
 	}
 	return err == nil
 }

@@ -41,14 +41,13 @@ type datagram struct {
 
 func newDatagram(from, to Endpoint, class, hops uint8, rtp ...byte) *datagram {
 	source, destination := from.AddrPort(), to.AddrPort()
-	d := &datagram{
+	return &datagram{
 		ethernet: layers.Ethernet{SrcMAC: make(net.HardwareAddr, 6), DstMAC: make(net.HardwareAddr, 6), EthernetType: layers.EthernetType(familyOf(source.Addr()).etherType)},
 		v4:       layers.IPv4{Version: 4, TOS: class, Flags: layers.IPv4DontFragment, TTL: hops, Protocol: layers.IPProtocolUDP, SrcIP: source.Addr().AsSlice(), DstIP: destination.Addr().AsSlice()},
 		v6:       layers.IPv6{Version: 6, TrafficClass: class, HopLimit: hops, NextHeader: layers.IPProtocolUDP, SrcIP: source.Addr().AsSlice(), DstIP: destination.Addr().AsSlice()},
 		udp:      layers.UDP{SrcPort: layers.UDPPort(source.Port()), DstPort: layers.UDPPort(destination.Port())},
 		rtp:      append(rtp, bytes.Repeat([]byte{0x55}, 160)...),
 	}
-	return d
 }
 
 func (d *datagram) frame() []byte {
@@ -117,9 +116,18 @@ func bothFamilies(t *testing.T, test func(*testing.T, *fixture)) {
 func TestEveryHeaderIsRewritten(t *testing.T) {
 	bothFamilies(t, func(t *testing.T, f *fixture) {
 		in, want := f.incoming(), newDatagram(f.rule.From, f.rule.To, 46<<2, hopLimit, 0x80, markerBit|97, 0, 0x11, 0, 0, 1, 0, 0xff, 0xfe, 0xfd, 0xfc)
-		// Two octets of the payload take every value, and so do both checksums.
-		for n := range 1 << 16 {
-			in.rtp[20], in.rtp[21], want.rtp[20], want.rtp[21] = byte(n), byte(n>>8), byte(n), byte(n>>8)
+		// Two octets of the payload take many values, among them those that make either sum 0.
+		var values []uint16
+		for _, d := range []*datagram{in, want} {
+			clear(d.rtp[20:22])
+			d.frame()
+			values = append(values, d.udp.Checksum-1, d.udp.Checksum, d.udp.Checksum+1)
+		}
+		for n := range uint16(1000) {
+			values = append(values, n*67)
+		}
+		for _, n := range values {
+			in.rtp[20], in.rtp[21], want.rtp[20], want.rtp[21] = byte(n>>8), byte(n), byte(n>>8), byte(n)
 			if verdict, got := f.run(in.frame()); verdict != verdictRedirect || !bytes.Equal(got, want.frame()) {
 				t.Fatalf("verdict %d, with\n%.80x, want\n%.80x", verdict, got, want.frame())
 			}

@@ -3,6 +3,7 @@
 package offload
 
 import (
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -125,7 +126,7 @@ func (rs *routes) run(news subscription) {
 			time.Sleep(gathering)
 			rs.refresh(func(_ pair, r *knownRoute) bool { return r.found.IsZero() })
 		case <-check.C:
-			changed := news.any()
+			changed := news.changed()
 			rs.refresh(func(p pair, r *knownRoute) bool {
 				if !r.asked {
 					delete(rs.known, p)
@@ -151,9 +152,14 @@ func (rs *routes) refresh(stale func(pair, *knownRoute) bool) {
 		return
 	}
 	s := survey{attach: rs.attach, interfaces: map[int]*surveyed{}}
-	s.policies, _ = netlink.XfrmPolicyList(netlink.FAMILY_ALL) // a kernel with no IPsec has none
+	var err error
+	s.policies, err = netlink.XfrmPolicyList(netlink.FAMILY_ALL)
+	knowsPolicies := err == nil || errors.Is(err, unix.EPROTONOSUPPORT) // a kernel with no IPsec has none
 	for p, r := range due {
-		found := s.route(p)
+		var found route
+		if knowsPolicies {
+			found = s.route(p)
+		}
 		rs.mu.Lock()
 		r.route, r.found = found, time.Now()
 		rs.mu.Unlock()
@@ -263,8 +269,8 @@ func subscribe() (s subscription) {
 	return s
 }
 
-// any reports whether anything has changed since it was last called.
-func (s subscription) any() (changed bool) {
+// changed reports whether anything has, since it was last called.
+func (s subscription) changed() (changed bool) {
 	const most = 1024 // more than a socket holds
 	var discard [1]byte
 	for _, fd := range s {

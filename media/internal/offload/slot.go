@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+	"unsafe"
 )
 
 // Lease is how long a rule holds after it was last renewed. A host gives up its calls after as long.
@@ -65,6 +66,7 @@ type Progress struct {
 	At               time.Duration
 	Timestamp, Lasts uint32
 	Sequence         uint16
+	_                [6]byte
 }
 
 // The modes of a slot. They keep a stream in order while it changes hands.
@@ -97,6 +99,9 @@ const (
 	layoutVersion = 1
 	tickShift     = 8
 )
+
+// The kernel sets slots a multiple of 8 octets apart, even where Go would not.
+var _ = [1]int{}[unsafe.Sizeof(slot{})%8]
 
 // A Slot is the kernel's rule for one port. It is for one goroutine at a time.
 type Slot struct {
