@@ -15,7 +15,7 @@ type berParser struct{ berScanner }
 // so that a truncated message still gives its sender and its whole transactions.
 func parseBER(b []byte) (*Message, error) {
 	p := berParser{berScanner{reader{level: CodeMessageSyntax}, b}}
-	m := &Message{}
+	m := p.spare.newMessage()
 	outer, _ := p.next(element{tag: tagSequence, end: uint16(min(len(b), MaxSize))})
 	message, rest := p.next(outer)
 	if message.place() == 0 {
@@ -133,7 +133,7 @@ func (p *berParser) transaction(e element) (t Transaction) {
 		}
 	}
 	for e := range p.each(actions) {
-		t.Actions = append(t.Actions, p.action(kind, e))
+		t.Actions = p.spare.actions.append(t.Actions, p.action(kind, e))
 	}
 	return t
 }
@@ -162,7 +162,7 @@ func (p *berParser) action(kind TransactionKind, e element) (a Action) {
 		})
 	}
 	for e := range p.each(f[3]) {
-		a.Commands = append(a.Commands, p.command(kind, e))
+		a.Commands = p.spare.commands.append(a.Commands, p.command(kind, e))
 	}
 	if kind == Request && a.isEmpty() {
 		p.fail(e, p.level, "the action is empty")

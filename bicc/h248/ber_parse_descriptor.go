@@ -103,17 +103,20 @@ func (p *berParser) packageVersion(e element) PackageVersion {
 // values returns at least one value, as an empty list means Choose.
 func (p *berParser) values(e element, t valueType) (values []Value) {
 	for e := range p.each(e) {
-		values = p.appendValue(values, t.decode(p.octets(e, 0, MaxSize)))
+		values = p.spare.values.append(values, t.decode(p.octets(e, 0, MaxSize)))
 	}
 	if values == nil {
-		return p.appendValue(nil, Choose)
+		return p.spare.values.append(nil, Choose)
 	}
 	return values
 }
 
 // parameter reads the value and extraInfo of a property or a parameter.
-func (p *berParser) parameter(def field, f sequence) Parameter {
-	param := Parameter{Name: def.name, Values: p.values(f[1], def.typ)}
+func (p *berParser) parameter(name Name, t valueType, f *sequence) Parameter {
+	param := Parameter{Name: name, Values: p.values(f[1], t)}
+	if !f[2].present() {
+		return param
+	}
 	switch extra := p.choice(f[2]); {
 	case extra.place() == 0:
 		param.Relation = Greater + Relation(p.number(extra, 2))
@@ -128,26 +131,28 @@ func (p *berParser) parameter(def field, f sequence) Parameter {
 	return param
 }
 
-func (p *berParser) property(f sequence) Parameter {
+func (p *berParser) property(f *sequence) Parameter {
 	item := p.item(PropertyItem, f[0])
-	return p.parameter(field{name: item.Name, typ: item.typ}, f)
+	return p.parameter(item.Name, item.typ, f)
 }
 
 func (p *berParser) properties(e element) Parameters {
-	all := listFor[Parameter](p, e)
+	all := make(Parameters, 0, 4)
 	for e := range p.each(e) {
-		all = append(all, p.property(p.fields(e, 0, 1)))
+		f := p.fields(e, 0, 1)
+		all = append(all, p.property(&f))
 	}
-	return all
+	return exact(all)
 }
 
 func (p *berParser) arguments(item *Item, e element) Parameters {
-	all := listFor[Parameter](p, e)
+	all := make(Parameters, 0, 4)
 	for e := range p.each(e) {
 		f := p.fields(e, 0, 1)
-		all = append(all, p.parameter(item.paramByID(p.name(f[0])), f))
+		def := item.paramByID(p.name(f[0]))
+		all = append(all, p.parameter(def.name, def.typ, &f))
 	}
-	return all
+	return exact(all)
 }
 
 // streams reads the choice between one stream and several.
@@ -184,25 +189,25 @@ func (p *berParser) groups(e element) (groups []Group) {
 	if !e.present() {
 		return nil
 	}
-	properties, lines := make(Parameters, 0, 8), make([]string, 0, 16) // on the stack until their numbers are known
+	properties, lines := make(Parameters, 0, 8), make([]string, 0, 16)
 	for e := range p.each(p.fields(e)[0]) {
 		properties, lines = properties[:0], lines[:0]
 		for e := range p.each(e) {
 			f := p.fields(e, 0, 1)
 			id := binary.BigEndian.Uint32(p.octets(f[0], 4, 4))
 			if id <= sdpTag || id > sdpTag+uint32(len(sdpLetters)) {
-				properties = append(properties, p.property(f))
+				properties = append(properties, p.property(&f))
 				continue
 			}
 			for _, v := range p.values(f[1], charString) {
-				line := strings.TrimRight(sdpLetters[id-sdpTag-1:][:1]+"="+string(v), " \t\r\n")
+				line := trimEnd(sdpLetters[id-sdpTag-1:][:1] + "=" + string(v))
 				if !isSDPLine(line) {
 					p.fail(e, CodeSDPSyntax, "%.40q is not a line of SDP", line)
 				}
 				lines = append(lines, line)
 			}
 		}
-		groups = append(groups, Group{append([]string(nil), lines...), append(Parameters(nil), properties...)})
+		groups = append(groups, Group{exact(lines), exact(properties)})
 	}
 	if groups == nil {
 		return []Group{{}}
@@ -215,7 +220,8 @@ func (p *berParser) events(e element, embedded bool) *Events {
 		return nil
 	}
 	f := p.fields(e)
-	d := &Events{ID: RequestID(p.uint32(f[0])), Events: listFor[Event](p, f[1])}
+	d := &Events{ID: RequestID(p.uint32(f[0]))}
+	events := make([]Event, 0, 4)
 	for e := range p.each(f[1]) {
 		f := p.fields(e, 0)
 		item, actions := p.item(EventItem, f[0]), p.fields(f[2])
@@ -230,8 +236,9 @@ func (p *berParser) events(e element, embedded bool) *Events {
 		} else {
 			event.Events, event.Signals = p.events(actions[2], true), p.signals(actions[3])
 		}
-		d.Events = append(d.Events, event)
+		events = append(events, event)
 	}
+	d.Events = exact(events)
 	return d.canonical()
 }
 

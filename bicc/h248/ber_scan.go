@@ -130,19 +130,6 @@ func (p *berScanner) nextWhole(e element, at int) (child element, next int) {
 	return child, int(rest.start)
 }
 
-// listFor returns an empty list with room for the elements in e, or nil if there are none.
-// It looks at only a few, so that junk earns little.
-func listFor[T any](p *berParser, e element) []T {
-	n := 0
-	for at, ok := int(e.start), true; ok && at < int(e.end) && n < 8; n++ {
-		_, at, ok = split(p.input[:e.end], at, 0)
-	}
-	if n == 0 {
-		return nil
-	}
-	return make([]T, 0, n)
-}
-
 // sequence holds the fields of a SEQUENCE by place.
 type sequence [10]element
 

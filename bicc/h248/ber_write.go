@@ -29,12 +29,13 @@ func (w *berWriter) nest(tag byte, body func()) {
 // longLength moves the content at start, to make room for a length of several octets.
 func (w *berWriter) longLength(start, size int) {
 	n := (bits.Len(uint(size)) + 7) / 8
-	w.b = slices.Grow(w.b, n)[:len(w.b)+n]
-	copy(w.b[start+n:], w.b[start:])
-	w.b[start-1] = 0x80 | byte(n)
-	for i := range n {
-		w.b[start+i] = byte(size >> (8 * (n - 1 - i)))
+	b := slices.Grow(w.b, n)[:len(w.b)+n]
+	copy(b[start+n:], b[start:])
+	b[start-1] = 0x80 | byte(n)
+	for i := start + n - 1; i >= start; i-- {
+		b[i], size = byte(size), size>>8
 	}
+	w.b = b
 }
 
 // field writes the constructed field or alternative at a place.

@@ -38,11 +38,13 @@ func (set charSet) others() (others charSet) {
 }
 
 // span counts the members at the start of s.
-func span(s string, set *charSet) (n int) {
-	for n < len(s) && set[s[n]] {
-		n++
+func span(s string, set *charSet) int {
+	for i, c := range []byte(s) {
+		if !set[c] {
+			return i
+		}
 	}
-	return n
+	return len(s)
 }
 
 // madeOf reports whether s is one or more members of the set.
@@ -51,3 +53,11 @@ func madeOf(s string, set *charSet) bool { return s != "" && span(s, set) == len
 func isLetter(c byte) bool { return c|0x20 >= 'a' && c|0x20 <= 'z' }
 
 func isDigits(s string) bool { return madeOf(s, &digitChars) }
+
+// trimEnd drops the spaces and line ends that end s.
+func trimEnd(s string) string {
+	for s != "" && spaceChars[s[len(s)-1]] {
+		s = s[:len(s)-1]
+	}
+	return s
+}

@@ -3,6 +3,7 @@ package h248
 import (
 	"bytes"
 	"fmt"
+	"sync"
 )
 
 // The limits of Parse. Append keeps to MaxSize too.
@@ -58,6 +59,7 @@ func Detect(b []byte) Encoding {
 }
 
 // Parse reads a message in any encoding, and keeps no reference to b.
+// The parts of the result share memory: one that is kept may keep the others.
 //
 // The error is always a *ParseError. If the header could be read, the Message is returned
 // with it and holds the good transactions. A version above 2 is a fault with CodeVersion.
@@ -68,6 +70,11 @@ func Parse(b []byte) (*Message, error) {
 	return parseText(b)
 }
 
+type draft [4096]byte
+
+// drafts lends room to write in, so that the caller's buffer grows once at most.
+var drafts = sync.Pool{New: func() any { return new(draft) }}
+
 // Append appends the message to b. If it breaks the syntax, or holds something that its
 // version or the encoding cannot say, b is returned as it was, with an error.
 // For one longer than MaxSize that is an *Error with CodeReplyTooLarge.
@@ -76,24 +83,26 @@ func (m *Message) Append(b []byte, e Encoding) ([]byte, error) {
 	if err != nil {
 		return b, err
 	}
+	room := drafts.Get().(*draft)
+	defer drafts.Put(room)
 	var out []byte
 	switch e {
 	case Text, Compact:
-		w := textWriter{checker: checker{version: m.Version}, b: b, compact: e == Compact}
+		w := textWriter{checker: checker{version: m.Version}, b: room[:0], compact: e == Compact}
 		w.message(m)
 		out, err = w.b, w.err
 	case BER:
-		w := berWriter{checker: checker{version: m.Version}, b: b}
+		w := berWriter{checker: checker{version: m.Version}, b: room[:0]}
 		w.message(m)
 		out, err = w.b, w.err
 	default:
 		err = fmt.Errorf("h248: %v is unknown", e)
 	}
-	if size := len(out) - len(b); err == nil && size > MaxSize {
+	if size := len(out); err == nil && size > MaxSize {
 		err = Errorf(CodeReplyTooLarge, "the message takes %d octets, and the limit is %d", size, MaxSize)
 	}
 	if err != nil {
 		return b, err
 	}
-	return out, nil
+	return append(b, out...), nil
 }

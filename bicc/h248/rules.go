@@ -154,18 +154,7 @@ type reader struct {
 	level  Code // the code for a syntax error here
 	fault  *Fault
 	faults []Fault
-	spare  []Value // see appendValue
-}
-
-// appendValue is append. Most lists hold one value, so several of them share an allocation.
-func (r *reader) appendValue(list []Value, v Value) []Value {
-	if list == nil {
-		if len(r.spare) == 0 {
-			r.spare = make([]Value, 4)
-		}
-		list, r.spare = r.spare[:0:1], r.spare[1:]
-	}
-	return append(list, v)
+	spare  spares
 }
 
 func (r *reader) failAt(offset int, code Code, format string, args ...any) {
@@ -216,7 +205,7 @@ func (r *reader) checkHeader(version, size int) {
 // keep adds t to m, or else files its fault. It reports whether to read on.
 func (r *reader) keep(m *Message, t Transaction) bool {
 	if r.fault == nil {
-		m.Transactions = append(m.Transactions, t)
+		m.Transactions = r.spare.transactions.append(m.Transactions, t)
 		return true
 	}
 	r.fault.Kind, r.fault.ID = t.Kind, t.ID

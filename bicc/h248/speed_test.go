@@ -2,6 +2,34 @@ package h248
 
 import "testing"
 
+func TestAllocations(t *testing.T) {
+	// For all the vectors together.
+	limits := [...]struct{ parse, write float64 }{Text: {115, 30}, Compact: {115, 30}, BER: {125, 20}}
+	for _, e := range encodings {
+		var parse, write float64
+		for _, v := range vectors(t) {
+			data := v.in(e)
+			m := must(Parse(data))
+			parse += testing.AllocsPerRun(20, func() { must(Parse(data)) })
+			write += testing.AllocsPerRun(20, func() { must(m.Append(nil, e)) })
+		}
+		if most := limits[e]; parse > most.parse || write > most.write {
+			t.Errorf("%v: %v allocations to parse and %v to write, want at most %v", e, parse, write, most)
+		}
+	}
+}
+
+func TestParsedListsGrowApart(t *testing.T) {
+	text := must(Parse([]byte(modify + "M{O{nt/jit=1,tdmc/gain=2}}}}}")))
+	for _, e := range encodings {
+		properties := must(Parse(must(text.Append(nil, e)))).Transactions[0].Actions[0].Commands[0].Media.Streams[0].Properties
+		properties[0].Values = append(properties[0].Values, "3")
+		if got := properties.Get("tdmc/gain"); got != "2" {
+			t.Errorf("%v: a value added to one property made the next %q", e, got)
+		}
+	}
+}
+
 // eachEncoding measures an operation on every vector in turn.
 func eachEncoding(b *testing.B, operation func(data []byte, m *Message, e Encoding)) {
 	for _, e := range encodings {
@@ -29,6 +57,5 @@ func BenchmarkParse(b *testing.B) {
 }
 
 func BenchmarkAppend(b *testing.B) {
-	room := make([]byte, 0, MaxSize)
-	eachEncoding(b, func(_ []byte, m *Message, e Encoding) { must(m.Append(room, e)) })
+	eachEncoding(b, func(_ []byte, m *Message, e Encoding) { must(m.Append(nil, e)) })
 }

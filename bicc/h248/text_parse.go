@@ -12,7 +12,7 @@ type textParser struct{ scanner }
 func parseText(b []byte) (*Message, error) {
 	text := strings.TrimRight(string(b[:min(len(b), MaxSize)]), "\x00 \t\r\n") // some senders end with a NUL
 	p := textParser{scanner{reader: reader{level: CodeMessageSyntax}, s: text}}
-	m := &Message{}
+	m := p.spare.newMessage()
 	if p.acceptToken(tokAuth) {
 		m.Auth = p.auth()
 	}
@@ -65,7 +65,9 @@ func (p *textParser) mid() MID {
 	var s string
 	switch {
 	case p.accept('['):
-		s = "[" + p.through(']') + "]"
+		start := p.pos - 1
+		p.through(']')
+		s = p.s[start:p.pos]
 	case p.accept('<'):
 		s = "<" + p.through('>') + ">"
 	default:
@@ -128,7 +130,7 @@ func (p *textParser) transaction() (t Transaction) {
 		case kind == Reply && tokError.is(w):
 			t.Error = p.error()
 		case kind != Pending && tokContext.is(w):
-			t.Actions = append(t.Actions, p.action(kind))
+			t.Actions = p.spare.actions.append(t.Actions, p.action(kind))
 		default:
 			p.fail(p.level, "%.20q does not belong in a %v", w, kind)
 		}
@@ -167,7 +169,7 @@ func (p *textParser) action(kind TransactionKind) (a Action) {
 		case kind == Reply && tokError.is(w):
 			a.Error = p.error()
 		default:
-			a.Commands = append(a.Commands, p.command(kind, w))
+			a.Commands = p.spare.commands.append(a.Commands, p.command(kind, w))
 		}
 	}
 	if kind == Request && a.isEmpty() {

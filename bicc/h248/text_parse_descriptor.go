@@ -62,7 +62,7 @@ func (p *textParser) property(w string) Parameter {
 // parameter reads what follows the name of f.
 func (p *textParser) parameter(f field) Parameter {
 	param := Parameter{Name: f.name}
-	value := func() { param.Values = p.appendValue(param.Values, p.value(f.typ)) }
+	value := func() { param.Values = p.spare.values.append(param.Values, p.value(f.typ)) }
 	rest := func(end byte) {
 		for p.accept(',') {
 			value()
@@ -161,6 +161,7 @@ func (p *textParser) streamPart(w string, s *Stream) {
 		s.Remote = p.groups()
 	case tokLocalControl.is(w):
 		p.once(s.hasControl(), tokLocalControl)
+		properties := make(Parameters, 0, 4)
 		for w := range p.block() {
 			switch {
 			case tokMode.is(w):
@@ -172,9 +173,10 @@ func (p *textParser) streamPart(w string, s *Stream) {
 			case tokReservedGroup.is(w):
 				s.ReserveGroup = Switch(p.enum(p.assigned(), switchTokens))
 			default:
-				s.Properties = append(s.Properties, p.property(w))
+				properties = append(properties, p.property(w))
 			}
 		}
+		s.Properties = exact(properties)
 	case descriptorTokens.find(w) != 0:
 		p.fail(CodeIllegalDescriptor, "%s is not legal in Media", w)
 	default:
@@ -190,7 +192,7 @@ func (p *textParser) groups() []Group {
 	for text := p.octetString(); text != ""; {
 		text = text[span(text, &spaceChars):]
 		end := span(text, &lineChars)
-		line := strings.TrimRight(text[:end], " \t")
+		line := trimEnd(text[:end])
 		if text = text[end:]; line == "" {
 			continue
 		}
@@ -201,11 +203,11 @@ func (p *textParser) groups() []Group {
 			p.fail(CodeSDPSyntax, "%.40q is not a line of SDP", line)
 		}
 		if line[0] == 'v' && len(lines) > 0 {
-			groups, lines = append(groups, Group{SDP: append([]string(nil), lines...)}), lines[:0]
+			groups, lines = append(groups, Group{SDP: exact(lines)}), lines[:0]
 		}
 		lines = append(lines, line)
 	}
-	return append(groups, Group{SDP: append([]string(nil), lines...)})
+	return append(groups, Group{SDP: exact(lines)})
 }
 
 func (p *textParser) modem() *Modem {
@@ -240,6 +242,7 @@ func (p *textParser) events(embedded bool) *Events {
 	if p.peek() == '=' {
 		d.ID = p.requestID()
 	}
+	events := make([]Event, 0, 4)
 	for w := range p.block() {
 		name, item := p.item(EventItem, w)
 		e := Event{Name: name}
@@ -257,8 +260,9 @@ func (p *textParser) events(embedded bool) *Events {
 				e.Parameters = append(e.Parameters, p.parameter(item.param(Name(w))))
 			}
 		}
-		d.Events = append(d.Events, e)
+		events = append(events, e)
 	}
+	d.Events = exact(events)
 	return d.canonical()
 }
 

@@ -25,15 +25,19 @@ func (p *scanner) expected(what string) {
 
 // peek skips space and comments, and returns the next character, or zero at the end or after a fault.
 func (p *scanner) peek() byte {
-	for p.fault == nil {
-		if p.pos += span(p.s[p.pos:], &spaceChars); p.pos == len(p.s) {
-			break
-		}
-		if c := p.s[p.pos]; c != ';' {
+	if p.fault != nil {
+		return 0
+	}
+	s, i := p.s, p.pos
+	for ; i < len(s); i++ {
+		if c := s[i]; c == ';' {
+			i += span(s[i:], &lineChars) - 1
+		} else if !spaceChars[c] {
+			p.pos = i
 			return c
 		}
-		p.pos += span(p.s[p.pos:], &lineChars)
 	}
+	p.pos = i
 	return 0
 }
 

@@ -102,7 +102,10 @@ func (w *textWriter) sdp(t token, groups []Group) {
 		}
 		w.need(i == 0 || len(lines) > 0 && lines[0][0] == 'v', `in text, each further Group must start with "v="`)
 		for _, line := range lines {
-			w.put(strings.ReplaceAll(line, "}", `\}`))
+			if strings.IndexByte(line, '}') >= 0 {
+				line = strings.ReplaceAll(line, "}", `\}`)
+			}
+			w.put(line)
 			w.put("\r\n")
 		}
 	}

@@ -9,8 +9,11 @@ import (
 type token struct{ long, short string }
 
 func (t token) is(word string) bool {
-	return len(word) == len(t.short) && strings.EqualFold(word, t.short) || len(word) == len(t.long) && strings.EqualFold(word, t.long)
+	return len(word) == len(t.short) && sameWord(word, t.short) || len(word) == len(t.long) && sameWord(word, t.long)
 }
+
+// sameWord ignores case. Most peers spell as the standard does, which is quicker to see.
+func sameWord(a, b string) bool { return a == b || strings.EqualFold(a, b) }
 
 var (
 	tokMegaco        = token{"MEGACO", "!"}
@@ -67,8 +70,8 @@ type tokens []token
 
 // find returns the place of a word from 1, or zero.
 func (ts tokens) find(word string) uint8 {
-	for i, t := range ts {
-		if t.is(word) {
+	for i := range ts {
+		if ts[i].is(word) {
 			return uint8(i + 1)
 		}
 	}

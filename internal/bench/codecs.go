@@ -63,7 +63,7 @@ func megaco(ctx context.Context) error {
 		encoding := h248.Detect(data)
 		ours = append(ours,
 			func() (err error) { m, err = h248.Parse(data); return err },
-			func() error { _, err := m.Append(make([]byte, 0, len(text)), encoding); return err })
+			func() error { _, err := m.Append(nil, encoding); return err })
 	}
 	m, err := alternate(timing(ours...), func() (sample, error) {
 		out, err := exec.CommandContext(ctx, "escript", "internal/bench/megaco.escript", hex.EncodeToString(text), hex.EncodeToString(ber)).CombinedOutput()
