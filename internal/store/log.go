@@ -52,7 +52,7 @@ func (l *Log[T]) Put(key string, v T) {
 			delete(queued, old)
 		}
 	}
-	full := len(queued) >= maxUnwritten
+	full := len(queued)+len(s.batch[l.table.bucket]) >= maxUnwritten
 	s.mu.Unlock()
 	if full {
 		s.lost.Add(1)

@@ -40,6 +40,7 @@ type Store struct {
 
 	mu      sync.Mutex
 	queue   changes
+	batch   changes          // what is being committed, and may come back
 	limits  map[string]limit // of the logs that are to be trimmed
 	frames  []byte
 	syncing []func()
@@ -174,7 +175,7 @@ func (s *Store) flush() error {
 	removeRecent := s.recent.seal() // first, so that the batch has all that is in those files
 	s.mu.Lock()
 	batch, limits := s.queue, s.limits
-	s.queue, s.limits = changes{}, map[string]limit{}
+	s.batch, s.queue, s.limits = batch, changes{}, map[string]limit{}
 	s.mu.Unlock()
 	if len(batch)+len(limits) == 0 {
 		removeRecent()
@@ -184,18 +185,46 @@ func (s *Store) flush() error {
 		return s.db.Update(func(tx *bolt.Tx) error { return errors.Join(batch.apply(tx), s.trim(tx, limits)) })
 	})
 	if err != nil {
+		needless := s.needlessDeletions(batch)
 		s.mu.Lock()
 		defer s.mu.Unlock()
+		for bucket, keys := range needless {
+			for _, key := range keys {
+				delete(batch[bucket], key)
+			}
+		}
 		for bucket, newer := range s.queue {
 			for key, value := range newer {
 				batch.set(bucket, key, value)
 			}
 		}
-		s.queue = batch
+		s.queue, s.batch = batch, nil
 		return err
 	}
+	s.mu.Lock()
+	s.batch = nil
+	s.mu.Unlock()
 	removeRecent()
 	return nil
+}
+
+// needlessDeletions are of keys that never reached the file. On a full disk each call would leave one in the queue.
+func (s *Store) needlessDeletions(batch changes) map[string][]string {
+	needless := map[string][]string{}
+	_ = guard(func() error { // if it cannot be read, they wait
+		return s.db.View(func(tx *bolt.Tx) error {
+			for name, values := range batch {
+				b := tx.Bucket([]byte(name))
+				for key, value := range values {
+					if value == nil && (b == nil || b.Get([]byte(key)) == nil) {
+						needless[name] = append(needless[name], key)
+					}
+				}
+			}
+			return nil
+		})
+	})
+	return needless
 }
 
 func (s *Store) trim(tx *bolt.Tx, limits map[string]limit) error {

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -136,6 +137,47 @@ func TestFullDisk(t *testing.T) {
 			t.Errorf("%d changes have outlived it", len(all))
 		}
 	})
+}
+
+func TestWhatWaitsForAFullDiskIsBounded(t *testing.T) {
+	s := open(t, t.TempDir(), quiet)
+	table, log := NewTable[string](s, "n"), NewLog[int](s, "l")
+	table.Put("kept", "")
+	check(t, s.flush())
+	s.writing.Lock()
+	s.db.MaxSize = 1
+	s.writing.Unlock()
+	table.Delete("kept")
+	for i := range maxUnwritten {
+		log.Put(fmt.Sprint(i), i)
+	}
+	for i := range 100 { // calls that come and go
+		table.Put(fmt.Sprint(i), "")
+		table.Delete(fmt.Sprint(i))
+	}
+
+	busy, err := s.db.Begin(true) // holds the commit up, once it has taken its batch
+	check(t, err)
+	failed := make(chan error)
+	go func() { failed <- s.flush() }()
+	queued := func(bucket string) int {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return len(s.queue[bucket])
+	}
+	for queued(logPrefix+"l") > 0 {
+		runtime.Gosched()
+	}
+	log.Put("one too many", 0)
+	check(t, busy.Rollback())
+	if <-failed == nil {
+		t.Fatal("the disk is not full")
+	}
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if entries, deletions := queued(logPrefix+"l"), queued(tablePrefix+"n"); entries != maxUnwritten || deletions != 1 {
+		t.Errorf("%d entries and %d deletions wait", entries, deletions)
+	}
 }
 
 func TestBadEntryHoldsUpNoOther(t *testing.T) {
