@@ -71,11 +71,32 @@ func (b *Bucket) Charge(r Rate) {
 	}
 }
 
-// Buckets has a bucket for each key, in a fixed 512 KiB. One key in 65,536 shares
-// another's, and nobody can tell which. The zero value is ready.
-type Buckets[K comparable] struct{ all [1 << 16]Bucket }
+// Buckets has an allowance for each key, in a fixed 1 MiB. Keys share buckets, so that among 100,000
+// a babbler would starve one or two. Each key therefore has two, and needs only one. The zero value is ready.
+type Buckets[K comparable] struct{ first, second [1 << 16]Bucket }
 
 var seed = maphash.MakeSeed()
 
-// Of returns a key's bucket.
-func (b *Buckets[K]) Of(key K) *Bucket { return &b.all[uint16(maphash.Comparable(seed, key))] }
+// Of returns a key's buckets.
+func (b *Buckets[K]) Of(key K) Pair {
+	hash := maphash.Comparable(seed, key)
+	return Pair{&b.first[uint16(hash)], &b.second[uint16(hash>>16)]}
+}
+
+// A Pair is used like one [Bucket].
+type Pair struct{ first, second *Bucket }
+
+// Has reports whether Take would succeed.
+func (p Pair) Has(r Rate) bool { return p.first.Has(r) || p.second.Has(r) }
+
+// Take takes from both, and reports whether either had any.
+func (p Pair) Take(r Rate) bool {
+	first, second := p.first.Take(r), p.second.Take(r)
+	return first || second
+}
+
+// Charge charges both.
+func (p Pair) Charge(r Rate) {
+	p.first.Charge(r)
+	p.second.Charge(r)
+}

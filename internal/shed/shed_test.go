@@ -29,6 +29,27 @@ func TestGateTellsABurstFromOverload(t *testing.T) {
 	})
 }
 
+func TestABabblerStarvesNoOtherKey(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var buckets Buckets[int]
+		rate, taken := Rate{PerSecond: 10, Burst: 20}, 0
+		for range 100 {
+			if buckets.Of(-1).Take(rate) {
+				taken++
+			}
+		}
+		starved := 0
+		for key := range 1_000_000 {
+			if !buckets.Of(key).Has(rate) {
+				starved++
+			}
+		}
+		if taken != rate.Burst || starved > 1 { // one run in 4,000 has one
+			t.Errorf("it got %d, and starved %d others", taken, starved)
+		}
+	})
+}
+
 func TestOneMessageCannotFillTheLog(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out bytes.Buffer
