@@ -123,7 +123,7 @@ func (g *udpGate) admits(from netip.AddrPort, message []byte) bool {
 func isOfACall(message []byte) bool {
 	first, _, _ := bytes.Cut(message[:min(len(message), len("SIP/2.0 "))], []byte(" "))
 	switch string(first) {
-	case "SIP/2.0", "INVITE", "ACK", "BYE", "CANCEL", "PRACK", "UPDATE":
+	case "SIP/2.0", "INVITE", "ACK", "BYE", "CANCEL", "PRACK", "UPDATE", "INFO", "REFER":
 		return true
 	}
 	return false

@@ -68,6 +68,7 @@ func TestDatagramsAreLimitedByTheirSender(t *testing.T) {
 			want int
 		}{
 			{stranger, "INVITE sip:1", strangerRate.Burst}, {proxy, "OPTIONS sip:1", asideRate.Burst}, {proxy, "BYE sip:1", 5000}, {proxy, "SIP/2.0 200 OK", 5000},
+			{proxy, "INFO sip:1", 5000}, {proxy, "REFER sip:1", 5000},
 			{netip.MustParseAddrPort("127.0.0.10:5060"), "INVITE sip:1", strangerRate.Burst},
 		} {
 			got := 0
