@@ -228,3 +228,43 @@ func TestSlowMTADoesNotCostAnEmergencyRoute(t *testing.T) {
 		r.Proxy.Never("INVITE", time.Minute)
 	})
 }
+
+func TestACrashWhileDrainingDoesNotCutAnEmergencyCall(t *testing.T) {
+	for _, crashFirst := range []bool{false, true} {
+		rig.Run(t, subscribe(), func(r *rig.Rig) {
+			d := emergency(r, "112")
+			d.Respond(200, rig.SDP("0"))
+			r.Pickup(2, line3)
+			lift(r.MTA.Line(3))
+			if crashFirst {
+				r.BreakPlugin()
+			}
+			ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
+			defer cancel()
+			stopped := make(chan error, 1)
+			go func() { stopped <- r.Gateway.Shutdown(ctx) }()
+			rig.Pass(time.Second)
+			crashTwice(r) // once before the deadline, and once after it
+			r.Proxy.Never("BYE", time.Minute)
+			callsAre(r, "5550100>112 answered")
+			d.Bye()
+			if err := <-stopped; err == nil {
+				r.Error("Shutdown did not say that it had released a call")
+			}
+		})
+	}
+}
+
+func TestAnUpgradeDoesNotCutAnEmergencyCall(t *testing.T) {
+	rig.Run(t, subscribe(), func(r *rig.Rig) {
+		d, old := emergency(r, "112"), r.Bridge()
+		d.Respond(180, "")
+		refused(r, r.Gateway.Upgrade(r.Context(), "", ""), "emergency call")
+		r.Proxy.Never("CANCEL", time.Minute)
+		rig.Equal(r, "the same plugin", func() bool { return r.Bridge() == old }, true)
+		d.Respond(200, rig.SDP("0"))
+		done(r, r.Gateway.Upgrade(r.Context(), "", ""))
+		r.Proxy.Never("BYE", time.Minute)
+		d.Bye()
+	})
+}

@@ -105,7 +105,6 @@ func Start(s *settings.Settings, hostID string, engine *media.Engine, network Ne
 		g.Abandon(false)
 		return nil, err
 	}
-	g.accept(s)
 	return g, nil
 }
 

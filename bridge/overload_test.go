@@ -11,6 +11,7 @@ import (
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/internal/rig"
 	"github.com/tandemgw/tandem/ncs"
+	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 func TestTheLastPortsAreForEmergencies(t *testing.T) {
@@ -27,6 +28,38 @@ func TestTheLastPortsAreForEmergencies(t *testing.T) {
 		d.Respond(200, rig.SDP("0"))
 		hangUp(r.MTA.Line(1))
 		d.OK("BYE")
+	})
+}
+
+func TestOverloadRefusesLinesAndTrunksButNotEmergencies(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		const moment = 600 * time.Millisecond
+		dialOut := func(line int, keys string) *mta.Line {
+			phone := r.MTA.Line(line)
+			phone.Lift()
+			rig.Pass(moment / 3)
+			phone.Dial(keys)
+			rig.Pass(moment / 3)
+			return phone
+		}
+		free := r.Bridge().Clog()
+		defer free()
+		for _, want := range []bicc.CauseValue{0, 0, 42} { // it is a burst for its first second
+			call := rig.Must(r.Exchanges[0].Dial(rig.London, rig.Paris))
+			rig.Pass(moment)
+			rig.Equal(r, "the cause", func() bicc.CauseValue { return call.Status().Cause }, want)
+			call.Release(16)
+		}
+		plays(r, dialOut(2, rig.London+"#"), ncs.ReorderTone)
+		dialOut(1, "112")
+		d := r.Proxy.Called("INVITE")
+		d.Respond(200, rig.SDP("0"))
+		free()
+		rig.Pass(time.Second)
+		callsAre(r, "5550100>112 answered")
+		d.Bye()
+		hangUp(r.MTA.Line(1))
+		r.Answered().Bye()
 	})
 }
 

@@ -3,6 +3,7 @@ package bridge
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -48,7 +49,7 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 		g.log.Error("the new settings are refused, and the old ones stay", "error", err)
 		return Reloaded{}, err
 	}
-	g.accept(s)
+	g.accept(s, r.Waiting)
 	for _, m := range numbers(s, g.settings.State) {
 		select {
 		case g.control <- m:
@@ -69,13 +70,15 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 	return r, nil
 }
 
-// accept keeps a copy of settings that are in effect, and logs what is doubtful in them.
-func (g *Gateway) accept(s *settings.Settings) {
+// accept keeps a copy of settings that are in effect, and logs what is doubtful in them. The copy is what
+// a restart falls back on, so it takes no change that waits for one and could keep it from starting.
+func (g *Gateway) accept(s *settings.Settings, waiting []string) {
 	const shown = 20
 	for _, warning := range s.Warnings[:min(len(s.Warnings), shown)] {
 		g.log.Warn("the settings may be wrong", "warning", warning.String())
 	}
-	if s.State == g.settings.State {
+	untried := slices.ContainsFunc(waiting, func(key string) bool { return key == "admin" || key == "ncs.listen" || key == "media.webrtc" })
+	if s.State == g.settings.State && !untried {
 		if err := s.KeepAccepted(); err != nil {
 			g.log.Warn("cannot keep a copy of the settings", "error", err)
 		}

@@ -163,6 +163,19 @@ func TestReloadSaysWhatWaitsForARestart(t *testing.T) {
 	})
 }
 
+func TestACommentChangesNothing(t *testing.T) {
+	const sections = "[admin]\n[log]\nlevel = \"info\"\n[trace]\n[sip]\nlisten = \"127.0.0.1:5060\"\nproxy = \"127.0.0.2:5080\"\n"
+	rig.Run(t, withGateways(rig.Options{Settings: sections}), func(r *rig.Rig) {
+		startBIWF(r, 0, "")
+		d, _ := toLondon(r, "0")
+		if waiting := reload(r, "tandem.toml", "state =", "# which moves every line down\nstate ="); waiting != nil {
+			r.Errorf("%q wait for a restart", waiting)
+		}
+		gatewaysAre(r, "in-service 1, away 0")
+		d.Bye()
+	})
+}
+
 func TestTrunksKeepTheirCallsThroughAnyChange(t *testing.T) {
 	const (
 		london = `{name = "london", transport = "tcp", connect = "127.0.0.1:2905", opc = 100, dpc = 200, cics = "1-1000", prefixes = ["44"]},`

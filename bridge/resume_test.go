@@ -199,6 +199,17 @@ func TestARestartSurvivesAHalfEditedFile(t *testing.T) {
 	}
 }
 
+func TestARestartSurvivesAnAddressThatAReloadHasNotTried(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		d := r.Answered()
+		reload(r, "tandem.toml", "127.0.0.1:2727", rig.MTAAddr.String()) // which is in use
+		restartPlugin(r)
+		done(r, r.Gateway.Err())
+		r.Proxy.Never("BYE", time.Minute)
+		d.Bye()
+	})
+}
+
 func TestServicesOutliveThePlugin(t *testing.T) {
 	opts := subscribe("three_way", "transfer")
 	opts.Settings = "[services]\necho_test = \"*43\"\n"

@@ -46,6 +46,7 @@ func (s *Server) Control(stream contract.Gateway_ControlServer) error {
 		return status.Error(codes.FailedPrecondition, err.Error())
 	}
 	defer stop()
+	g.accept(loaded, nil) // only now that all its sockets have opened
 	s.gateway.Store(g)
 	for _, m := range numbers(loaded, loaded.State) {
 		if err := stream.Send(m); err != nil {
@@ -135,8 +136,9 @@ func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
 		case *contract.HostControl_Drain:
 			g.loop.Post(g.drain)
 		case *contract.HostControl_HandOver:
-			g.Abandon(true)
-			return
+			if g.handOver() {
+				return
+			}
 		case *contract.HostControl_Upgraded:
 			g.loop.Post(func() { g.upgrade = Upgrade{o.Upgraded.GetId(), true, o.Upgraded.GetRefusal()} })
 		case *contract.HostControl_Clear:

@@ -26,3 +26,23 @@ func (g *Gateway) Upgrade(path, sha256 string) (Upgrade, error) {
 		return nil
 	})
 }
+
+// handOver leaves the calls to the next plugin, unless that would lose an emergency call.
+func (g *Gateway) handOver() (done bool) {
+	g.loop.Do(func() {
+		for c := range g.sw.Calls() {
+			if c.Emergency && !c.Resumable() {
+				why := "it would cut the emergency call " + string(c.ID) + "; try again when that has been answered or has ended"
+				g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Upgrade{Upgrade: &contract.Upgrade{Refusal: why}}})
+				return
+			}
+		}
+		g.sw.Abandon(true)
+		g.loop.Stop()
+		done = true
+	})
+	if done {
+		g.closeSockets()
+	}
+	return done
+}

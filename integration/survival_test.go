@@ -3,8 +3,10 @@ package integration
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,12 +17,14 @@ import (
 	"testing"
 	"time"
 
+	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sys/unix"
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/plugin"
 )
 
 func TestCallsOutliveTwoKills(t *testing.T) {
@@ -191,6 +195,54 @@ func upgradeUnderCalls(t *testing.T, calls int) time.Duration {
 	return silence
 }
 
+func TestARestartSurvivesAnAdminPortThatIsTaken(t *testing.T) {
+	t.Parallel()
+	c := newCity(t, 2, 8)
+	up := c.talk(2)
+	taken := must(net.Listen("tcp", "127.0.0.1:0"))
+	defer taken.Close()
+	check(t, os.WriteFile(filepath.Join(c.Dir, "tandem.toml"), []byte(strings.Replace(c.Settings, c.Admin.String(), taken.Addr().String(), 1)), 0o600))
+	c.kill()
+	await(t, "audio from the new plugin", func() bool { return c.status().RTPSent > 100 })
+	c.hangUp(up)
+}
+
+func TestAWebRTCCallIsReleasedOnEveryLegAfterACrash(t *testing.T) {
+	t.Parallel()
+	l, ctx := newLab(t), t.Context()
+	l.Set("[media]", fmt.Sprintf("webrtc = %q", lab.FreePort()))
+	gateway, _ := hostPlugin(t, l)
+	offer := "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\nm=audio 9 UDP/TLS/RTP/SAVPF 0 8\r\nc=IN IP4 0.0.0.0\r\na=mid:0\r\na=rtcp-mux\r\n" +
+		"a=ice-ufrag:abcd\r\na=ice-pwd:abcdefghijklmnopqrstuvwx\r\na=setup:actpass\r\na=fingerprint:sha-256 " + strings.Repeat("AB:", 31) + "AB\r\n"
+	var calls []*plugin.Call
+	for _, callee := range []lab.Phone{l.Lines[0], l.Trunks[0]} {
+		call := must(gateway.Dial(ctx, plugin.Setup{To: callee.Number(), SDP: []byte(offer)}))
+		check(t, callee.Ring(ctx))
+		check(t, callee.Answer(ctx))
+		for event := range call.Events() {
+			if answer, ok := event.(plugin.Answer); ok && strings.Contains(string(answer.SDP), "a=ice-lite") {
+				break
+			}
+		}
+		check(t, call.Err())
+		calls = append(calls, call)
+	}
+	check(t, syscall.Kill(must(lab.Get[bridge.Status](ctx, l, "/api/v1/status")).PID, syscall.SIGKILL))
+	for _, call := range calls {
+		if await(t, "the host's leg to end", func() bool { return call.Err() != nil }); !errors.Is(call.Err(), plugin.CauseTemporaryFailure) {
+			t.Errorf("it ended with %v", call.Err())
+		}
+	}
+	await(t, "the line's connection to be deleted", func() bool { return l.Lines[0].Status().Connections == 0 })
+	await(t, "the trunk's leg to end", l.Trunks[0].Released)
+	check(t, l.Lines[0].HangUp(ctx))
+	check(t, l.AwaitIdle(ctx))
+	records := exported(t, l)
+	if len(records) != len(calls) || slices.ContainsFunc(records, func(r bridge.Call) bool { return r.Cause != 41 || r.Answered.IsZero() }) {
+		t.Errorf("the records are %+v", records)
+	}
+}
+
 func TestTheNextStartClearsUpAfterBothProcesses(t *testing.T) {
 	t.Parallel()
 	const calls = 10
@@ -244,6 +296,27 @@ func TestAStateFolderHasOneUser(t *testing.T) {
 		t.Errorf("%v: %s", err, out)
 	}
 	check(t, lab.Connect(t.Context(), first.Lines[0], first.Trunks[0]))
+}
+
+func TestADamagedOrNewerStateFileIsRefusedByName(t *testing.T) {
+	t.Parallel()
+	l := serve(t, newLab(t))
+	l.Stop(syscall.SIGTERM)
+	path := filepath.Join(l.Dir, "state", "tandem.db")
+	db := must(bolt.Open(path, 0o600, nil))
+	check(t, db.Update(func(tx *bolt.Tx) error { return tx.Bucket([]byte("tandem")).Put([]byte("format"), []byte("99")) }))
+	check(t, db.Close())
+	newer := must(os.ReadFile(path))
+	for says, content := range map[string][]byte{"newer version": newer, "damaged": newer[:2*os.Getpagesize()]} {
+		check(t, os.WriteFile(path, content, 0o600))
+		out, err := exec.Command(binary, "serve", "-c", must(l.Write())).CombinedOutput()
+		if text := string(out); err == nil || !strings.Contains(text, path) || !strings.Contains(text, says) {
+			t.Errorf("%s gave %v: %s", says, err, out)
+		}
+		if !slices.Equal(must(os.ReadFile(path)), content) {
+			t.Errorf("%s: the file was changed", says)
+		}
+	}
 }
 
 func exported(t *testing.T, l *lab.Lab) (all []bridge.Call) {

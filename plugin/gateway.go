@@ -16,6 +16,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"time"
 
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/dialplan"
@@ -165,30 +166,47 @@ func (g *Gateway) Err() error {
 // plugin has exited when it returns.
 //
 // Emergency calls are neither refused nor released, so Shutdown outlasts ctx
-// while there is one. [Gateway.Close] ends those too.
+// while there is one, and waits up to 30 s for a plugin that has crashed.
+// [Gateway.Close] ends those too.
 func (g *Gateway) Shutdown(ctx context.Context) error {
 	defer g.Close()
 	g.mu.Lock()
 	g.draining = true
-	in := g.current
 	g.mu.Unlock()
-	if in == nil {
-		return nil
+	var late error
+	for in := g.awaitPlugin(nil); in != nil; in = g.awaitPlugin(in) {
+		in.order(&contract.HostControl{Kind: &contract.HostControl_Drain{}})
+		for deadline := ctx.Done(); in.ctx.Err() == nil; {
+			select {
+			case <-in.drained:
+				return late
+			case <-in.ctx.Done():
+			case <-deadline:
+				deadline, late = nil, ctx.Err()
+				in.order(&contract.HostControl{Kind: &contract.HostControl_Clear{}})
+			}
+		}
 	}
-	in.order(&contract.HostControl{Kind: &contract.HostControl_Drain{}})
-	select {
-	case <-in.drained:
-		return nil
-	case <-in.ctx.Done():
-		return nil
-	case <-ctx.Done():
+	return late
+}
+
+// awaitPlugin returns the plugin after that one, or nil if none comes for as long as calls wait for one.
+func (g *Gateway) awaitPlugin(last *instance) *instance {
+	for timeout := time.After(resumeTimeout); ; {
+		g.mu.Lock()
+		in, changed := g.current, g.changed
+		g.mu.Unlock()
+		if in != nil && in != last {
+			return in
+		}
+		select {
+		case <-changed:
+		case <-timeout:
+			return nil
+		case <-g.ctx.Done():
+			return nil
+		}
 	}
-	in.order(&contract.HostControl{Kind: &contract.HostControl_Clear{}})
-	select {
-	case <-in.drained:
-	case <-in.ctx.Done():
-	}
-	return ctx.Err()
 }
 
 // Close releases every call on every leg, and returns when the plugin has exited.

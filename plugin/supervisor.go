@@ -54,6 +54,7 @@ type instance struct {
 	traces  *traceQueue
 	orders  chan *contract.HostControl
 	drained chan struct{}
+	stays   chan string // why it will not hand over
 	missed  atomic.Int32
 	ended   sync.Once
 }
@@ -68,7 +69,7 @@ func (g *Gateway) start(ctx context.Context, b *binary, start *contract.Start) (
 	}
 	in := &instance{
 		client: client, binary: b, kill: kill, drained: make(chan struct{}), renumbered: make(chan struct{}),
-		traces: newTraceQueue(), orders: make(chan *contract.HostControl, 2*missedPings),
+		traces: newTraceQueue(), orders: make(chan *contract.HostControl, 2*missedPings), stays: make(chan string, 1),
 	}
 	in.ctx, in.cancel = context.WithCancel(context.Background())
 	start.Settings, start.Host = g.opts.Settings, g.id
@@ -177,14 +178,6 @@ func (g *Gateway) watch(in *instance) (*upgrade, error) {
 
 	ping := time.NewTicker(pingInterval)
 	defer ping.Stop()
-	stopped := func() error {
-		select {
-		case err := <-ended:
-			return err
-		case <-time.After(stopTimeout):
-			return errFrozen
-		}
-	}
 	for {
 		select {
 		case err := <-ended:
@@ -196,9 +189,21 @@ func (g *Gateway) watch(in *instance) (*upgrade, error) {
 			in.order(&contract.HostControl{Kind: &contract.HostControl_Ping{}})
 		case u := <-g.upgrades:
 			in.order(&contract.HostControl{Kind: &contract.HostControl_HandOver{}})
-			return u, stopped()
+			select {
+			case why := <-in.stays:
+				u.outcome <- errors.New(why)
+			case err := <-ended:
+				return u, err
+			case <-time.After(stopTimeout):
+				return u, errFrozen
+			}
 		case <-g.ctx.Done():
-			return nil, stopped()
+			select {
+			case err := <-ended:
+				return nil, err
+			case <-time.After(stopTimeout):
+				return nil, errFrozen
+			}
 		}
 	}
 }
@@ -219,7 +224,11 @@ func (g *Gateway) receive(in *instance) error {
 			g.renumber(in, next)
 			next = newNumbers()
 		case *contract.PluginControl_Upgrade:
-			go g.upgradeOnRequest(m.Upgrade)
+			if why := m.Upgrade.GetRefusal(); why != "" {
+				in.stays <- why
+			} else {
+				go g.upgradeOnRequest(m.Upgrade)
+			}
 		case *contract.PluginControl_Drained:
 			drained()
 		case *contract.PluginControl_Incoming:

@@ -586,7 +586,7 @@ type PluginControl_Prepared struct {
 }
 
 type PluginControl_Upgrade struct {
-	// The operator asks for another binary.
+	// The operator asks for another binary. With a refusal, it is the answer to hand_over instead.
 	Upgrade *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3,oneof"`
 }
 

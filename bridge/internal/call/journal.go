@@ -113,6 +113,9 @@ func (c *Call) entry() Entry {
 	return e
 }
 
+// Resumable reports whether the call, as it is now, would outlive the process.
+func (c *Call) Resumable() bool { return c.entry().Sides != nil }
+
 // checkpoint keeps an answered call's entry fresh.
 func (c *Call) checkpoint() {
 	if c.Changed(); c.sw.Journal != nil {
