@@ -23,7 +23,7 @@ export const callTable = (calls, none) => table([
   ["To", (c) => [mono(c.to), c.emergency && [" ", badge("emergency")]]],
   ["Route", (c) => h("span.dim", c.in, c.out && ` → ${c.out}`), "wide"],
   ["Talk", (c) => c.answered && span(c.ended ? c.seconds ?? 0 : since(c.answered)), "n wide"],
-  ["MOS", worstMOS, "n wide"],
+  ["MOS", (c) => c.answered && worstMOS(c), "n wide"],
   [calls[0]?.ended ? "Cause" : "State", (c) => (c.ended ? causeBadge(c, true) : [badge(c.state), offload(c)])],
 ], calls, none);
 

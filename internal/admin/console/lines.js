@@ -30,7 +30,7 @@ export function unprovisionedPage() {
       h("p.dim", "These have called in, and no line has their domain. Add or correct the endpoint in lines.csv, and reload."),
       card(null, rows)),
     refresh: async () => fill(rows, table([
-      ["Domain", (s) => mono(s.domain)], ["Address", (s) => mono(s.address)], ["First heard", (s) => ago(s.heard)],
+      ["Domain", (s) => mono(s.domain)], ["Address", (s) => mono(s.address)], ["First heard", (s) => ago(s.heard), "wide"],
     ], await get("/unprovisioned"), "Every MTA that has called in has a line.")),
   };
 }

@@ -54,7 +54,7 @@ const telephones = new Map();
 async function refresh() {
   const phones = await (await send("GET", "/demo/phones")).json();
   for (const phone of phones) if (!telephones.has(phone.number)) telephones.set(phone.number, telephone(phone));
-  fill(dock, [...telephones.values()].map((t) => t.view), h("p.dim", "Simulated MTAs, with real NCS and RTP. Lift, dial, and end with #."));
+  fill(dock, [...telephones.values()].map((t) => t.view), h("p.dim", "Simulated MTAs, with real NCS and RTP. Lift, dial, and end with\u00a0#."));
   await Promise.all(phones.map((phone) => telephones.get(phone.number).show(phone)));
 }
 
