@@ -27,15 +27,12 @@ func (g *Gateway) Upgrade(path, sha256 string) (Upgrade, error) {
 	})
 }
 
-// handOver leaves the calls to the next plugin, unless that would lose an emergency call.
+// handOver leaves the calls to the next plugin, or tells the host why not.
 func (g *Gateway) handOver() (done bool) {
 	g.loop.Do(func() {
-		for c := range g.sw.Calls() {
-			if c.Emergency && !c.Resumable() {
-				why := "it would cut the emergency call " + string(c.ID) + "; try again when that has been answered or has ended"
-				g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Upgrade{Upgrade: &contract.Upgrade{Refusal: why}}})
-				return
-			}
+		if why := g.whyStay(); why != "" {
+			g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Upgrade{Upgrade: &contract.Upgrade{Refusal: why}}})
+			return
 		}
 		g.sw.Abandon(true)
 		g.loop.Stop()
@@ -45,4 +42,16 @@ func (g *Gateway) handOver() (done bool) {
 		g.closeSockets()
 	}
 	return done
+}
+
+func (g *Gateway) whyStay() string {
+	if failing, _ := g.store.Health(); failing {
+		return "the state file cannot be written, so calls and records would be lost"
+	}
+	for c := range g.sw.Calls() {
+		if c.Emergency && !c.Resumable() {
+			return "it would cut the emergency call " + string(c.ID) + "; try again when that has been answered or has ended"
+		}
+	}
+	return ""
 }

@@ -280,6 +280,9 @@ func TestCallsGoOnWithAFullDisk(t *testing.T) {
 	limit(0)
 	up := c.talk(calls)
 	await(t, "the alarm", func() bool { return slices.Contains(c.status().Alarms, "the state file cannot be written") })
+	if out, err := exec.Command(binary, "upgrade", "-c", filepath.Join(c.Dir, "tandem.toml")).CombinedOutput(); err == nil || !strings.Contains(string(out), "cannot be written") {
+		t.Fatalf("an upgrade gave %v: %s", err, out)
+	}
 	c.hangUp(up)
 	limit(unix.RLIM_INFINITY)
 	await(t, "the alarm to end", func() bool { return len(c.status().Alarms) == 0 })

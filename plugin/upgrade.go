@@ -18,7 +18,8 @@ type upgrade struct {
 // Upgrade replaces the plugin with another binary, as [Options] describes Path and
 // SHA256. Answered calls go on, as they do through a crash. The old plugin runs until
 // the new one has read the settings, and runs again if that then fails to start.
-// It is refused while it would cut an emergency call, such as one that is still ringing.
+// It is refused while it would cut an emergency call, such as one that is still
+// ringing, and while the state folder cannot be written.
 // ctx bounds only the time until the old one is stopped.
 func (g *Gateway) Upgrade(ctx context.Context, path, sha256 string) error {
 	old, err := g.running()
