@@ -62,7 +62,7 @@ func (c city) awaitRest() {
 		}
 	}
 	for n := range c.lines {
-		if s := c.Town.Status(n); !s.Armed || s.OffHook || s.Connections > 0 {
+		if s := c.Status(n); !s.Armed || s.OffHook || s.Connections > 0 {
 			c.t.Logf("line %d is left as %+v", n, s)
 			break
 		}

@@ -59,7 +59,7 @@ func outliveTwoKills(t *testing.T, calls int) time.Duration {
 				c.Exchanged(number(n)).Hold(held)
 				continue
 			}
-			await(t, "a line to be armed", func() bool { return c.Town.Status(n).Armed })
+			await(t, "a line to be armed", func() bool { return c.Status(n).Armed })
 			c.Flash(n)
 		}
 		await(t, "the callers to hear of a hold", func() bool {
@@ -121,7 +121,7 @@ func killAtRandom(t *testing.T, kills int) {
 	caller.Wait()
 	await(t, "those who got dial tone in place of a call to hang up", func() bool {
 		for n := range lines {
-			if c.Town.Status(n).Connections == 0 {
+			if c.Status(n).Connections == 0 {
 				c.HangUp(n)
 			}
 		}
@@ -258,7 +258,7 @@ func TestTheNextStartClearsUpAfterBothProcesses(t *testing.T) {
 	}
 	check(t, c.Start(t.Context(), binary))
 	for n := 0; n < calls; n += 2 {
-		await(t, "a connection to be deleted", func() bool { return c.Town.Status(n).Connections == 0 })
+		await(t, "a connection to be deleted", func() bool { return c.Status(n).Connections == 0 })
 		c.HangUp(n)
 	}
 	c.awaitRest()

@@ -13,7 +13,7 @@ func TestGateTellsABurstFromOverload(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := Gate{Limit: 10}
 		for i, step := range []struct {
-			after  time.Duration
+			after  int // ms
 			length int
 			want   bool
 		}{
@@ -22,7 +22,7 @@ func TestGateTellsABurstFromOverload(t *testing.T) {
 			{600, 10, true}, {600, 10, false}, {0, 9, true}, {900, 10, false}, // a queue that stands
 			{600, 9, true}, {600, 5000, true},
 		} {
-			if time.Sleep(step.after * time.Millisecond); g.Admits(step.length) != step.want {
+			if time.Sleep(time.Duration(step.after) * time.Millisecond); g.Admits(step.length) != step.want {
 				t.Errorf("step %d: want %v", i, step.want)
 			}
 		}

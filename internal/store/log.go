@@ -104,25 +104,22 @@ func (s *Store) page(bucket, low, high string) (page map[string][]byte, err erro
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	page = map[string][]byte{}
-	read := func(tx *bolt.Tx) error {
+	read := func(tx *bolt.Tx) {
 		b := tx.Bucket([]byte(bucket))
 		if b == nil {
-			return nil
+			return
 		}
 		c := b.Cursor()
-		key, value := c.Seek([]byte(high))
-		if key == nil {
-			key, value = c.Last()
-		} else {
-			key, value = c.Prev()
+		start := c.Prev
+		if above, _ := c.Seek([]byte(high)); above == nil {
+			start = c.Last
 		}
-		for ; key != nil && string(key) >= low && len(page) < pageSize; key, value = c.Prev() {
+		for key, value := start(); key != nil && string(key) >= low && len(page) < pageSize; key, value = c.Prev() {
 			page[string(key)] = slices.Clone(value)
 		}
-		return nil
 	}
 	if s.db != nil {
-		err = guard(func() error { return s.db.View(read) })
+		err = guard(func() error { return s.db.View(func(tx *bolt.Tx) error { read(tx); return nil }) })
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
