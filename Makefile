@@ -9,7 +9,7 @@ TESTFLAGS ?=
 # How long make fuzz runs each target.
 FUZZTIME ?= 5m
 
-.PHONY: build demo test test-codecs interop soak bench fuzz lint generate
+.PHONY: build demo test test-codecs interop soak bench dist fuzz lint generate
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
@@ -45,6 +45,11 @@ BENCHFLAGS ?=
 bench: build
 	@echo "make bench needs these Debian packages: $$(xargs < internal/bench/packages.txt)" >&2
 	@go run ./internal/bench $(BENCHFLAGS)
+
+ARCHITECTURES ?= amd64 arm64
+
+dist:
+	packaging/dist.sh $(ARCHITECTURES)
 
 lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -1,3 +1,5 @@
+//go:build !portable
+
 package media
 
 import (
@@ -42,7 +44,7 @@ func (p *poller) remove(s socket) { _ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DE
 
 // wait returns the sockets that have a packet. After wake, one of them is -1.
 func (p *poller) wait(timeout time.Duration) []socket {
-	n, _ := unix.EpollWait(p.epoll, p.events[:], int((max(timeout, 0)+time.Millisecond-1)/time.Millisecond))
+	n, _ := unix.EpollWait(p.epoll, p.events[:], milliseconds(timeout))
 	n = max(n, 0) // it was interrupted
 	for i, e := range p.events[:n] {
 		p.ready[i] = socket(e.Fd)
@@ -56,12 +58,3 @@ func (p *poller) close() {
 	_ = unix.Close(p.event)
 	_ = unix.Close(p.epoll)
 }
-
-// systemClock is shared by all processes, and no test can fake it. It is clockOffset ahead of the workers' clock.
-func systemClock() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every Linux has it
-	return time.Duration(now.Nano())
-}
-
-var clockOffset = systemClock() - monotonic()

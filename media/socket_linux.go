@@ -1,3 +1,5 @@
+//go:build !portable
+
 package media
 
 import (
@@ -25,16 +27,6 @@ func openSocket(local netip.AddrPort, dscp uint8) (socket, error) {
 	socket(fd).mark(local.Addr(), dscp)
 	return socket(fd), nil
 }
-
-func (s socket) mark(local netip.Addr, dscp uint8) {
-	level, option := unix.IPPROTO_IPV6, unix.IPV6_TCLASS
-	if local.Is4() {
-		level, option = unix.IPPROTO_IP, unix.IP_TOS
-	}
-	_ = unix.SetsockoptInt(int(s), level, option, int(dscp)<<2) // unmarked audio is better than none
-}
-
-func (s socket) close() { _ = unix.Close(int(s)) }
 
 // receive returns the datagram's true length, which may be more than fits in p.
 func (s socket) receive(p []byte, from *sockaddr) (int, bool) {

@@ -28,7 +28,7 @@ func main() {
 		RunE:  func(*cobra.Command, []string) error { return child.Run() },
 	})
 	root.AddCommand(checkCommand(), initCommand(), importCommand())
-	root.AddCommand(decodeCommand())
+	root.AddCommand(decodeCommand(), versionCommand())
 	root.AddCommand(operatorCommands()...)
 	os.Exit(execute(root))
 }

@@ -1,0 +1,32 @@
+package media
+
+import (
+	"net/netip"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func (s socket) mark(local netip.Addr, dscp uint8) {
+	level, option := unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	if local.Is4() {
+		level, option = unix.IPPROTO_IP, unix.IP_TOS
+	}
+	_ = unix.SetsockoptInt(int(s), level, option, int(dscp)<<2) // unmarked audio is better than none
+}
+
+func (s socket) close() { _ = unix.Close(int(s)) }
+
+// milliseconds rounds a timeout up, so that a worker never spins.
+func milliseconds(timeout time.Duration) int {
+	return int((max(timeout, 0) + time.Millisecond - 1) / time.Millisecond)
+}
+
+// systemClock is shared by all processes, and no test can fake it. It is clockOffset ahead of the workers' clock.
+func systemClock() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every Unix has it
+	return time.Duration(now.Nano())
+}
+
+var clockOffset = systemClock() - monotonic()
