@@ -186,10 +186,6 @@ func TestSoakMixedCallsOnABadNetwork(t *testing.T) {
 		}
 	})
 	trouble.Wait()
-	c.awaitAudio(lasting)
-	c.Lose(0)
-	c.hangUp(up)
-	await(t, "goroutines to end", func() bool { return c.status().Goroutines <= goroutines-2*lasting })
 
 	// The first third is for caches to fill.
 	third := len(memory) / 3
@@ -198,6 +194,10 @@ func TestSoakMixedCallsOnABadNetwork(t *testing.T) {
 	if last > middle*11/10 || s.Answered < uint64(rate*soakTime.Seconds()/3) {
 		t.Fail()
 	}
+	c.awaitAudio(lasting)
+	c.Lose(0)
+	c.hangUp(up)
+	await(t, "goroutines to end", func() bool { return c.status().Goroutines <= goroutines-2*lasting })
 }
 
 func TestSoakFiveHundredOffloadedCallsLoseNoPacket(t *testing.T) {

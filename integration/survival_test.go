@@ -119,14 +119,6 @@ func killAtRandom(t *testing.T, kills int) {
 	}
 	stop()
 	caller.Wait()
-	await(t, "those who got dial tone in place of a call to hang up", func() bool {
-		for n := range lines {
-			if c.Status(n).Connections == 0 {
-				c.HangUp(n)
-			}
-		}
-		return c.Idle() == lines
-	})
 	c.awaitRest()
 	records, count := c.answered(), 0
 	for number := range answered.Range {

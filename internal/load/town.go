@@ -50,6 +50,7 @@ type line struct {
 	LineStatus
 	request, dialling string
 	connections       []connection
+	dialTone          bool
 	// The agent has one command out at a time, so one response is enough to repeat.
 	lastID       ncs.TransactionID
 	lastResponse []byte
@@ -165,7 +166,7 @@ func (t *Town) setHook(n int, off bool) {
 // notify is in lockstep. The next request's 401 or 402 tells the agent of a hook event that it has missed.
 func (t *Town) notify(n int, events string) {
 	if l := &t.lines[n]; l.Armed {
-		l.Armed = false
+		l.Armed, l.dialTone = false, false
 		t.send(ncs.Notify, n, "X: "+l.request+"\r\nO: "+events)
 	}
 }
@@ -289,6 +290,9 @@ func (t *Town) react(n int, c *ncs.Command) {
 	plays := func(name ncs.EventName) bool {
 		return slices.ContainsFunc(signals, func(signal string) bool { return strings.HasPrefix(signal, string(name)) })
 	}
+	if c.Params.Get(ncs.RequestID) != "" {
+		l.dialTone = plays(ncs.DialTone)
+	}
 	switch {
 	case plays(ncs.Ringing):
 		l.Rang = time.Now()
@@ -300,7 +304,7 @@ func (t *Town) react(n int, c *ncs.Command) {
 	case plays(ncs.ReorderTone) && c.Verb == ncs.NotificationRequest:
 		l.Reorders++
 		fallthrough
-	case plays(ncs.ReorderTone) || plays(ncs.BusyTone):
+	case plays(ncs.ReorderTone) || plays(ncs.BusyTone), l.dialTone && len(l.connections) == 0: // the caller had just gone
 		t.setHook(n, false)
 	}
 }
