@@ -62,7 +62,7 @@ func (c city) awaitRest() {
 		}
 	}
 	for n := range c.lines {
-		if s := c.Town.Status(n); !s.Armed || s.OffHook || s.Connections > 0 {
+		if s := c.Status(n); !s.Armed || s.OffHook || s.Connections > 0 {
 			_, _, _, messages := askAdmin(c.t, c.Lab, "", "GET /api/v1/lines/"+load.Number(n)+"/messages")
 			c.t.Logf("line %d is left as %+v, after %s", n, s, messages[max(len(messages)-4000, 0):])
 			break

@@ -129,10 +129,16 @@ func (r *recent) seal() (remove func()) {
 }
 
 // Sync calls done, on another goroutine, once the changes so far would outlive this process, or have failed to be written.
+// If the disk hangs it may never, so the caller needs a timer.
 func (s *Store) Sync(done func()) {
 	s.mu.Lock()
-	s.syncing = append(s.syncing, done)
-	s.mu.Unlock()
+	hangs := len(s.syncing) == maxSyncing
+	if !hangs {
+		s.syncing = append(s.syncing, done)
+	}
+	if s.mu.Unlock(); hangs {
+		s.report(&s.appendFails, errors.New("the disk does not answer"))
+	}
 	rouse(s.appendDue)
 }
 

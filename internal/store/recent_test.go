@@ -59,3 +59,18 @@ func TestATornFrameEndsItsFile(t *testing.T) {
 		}
 	}
 }
+
+func TestADiskThatHangsRaisesTheAlarm(t *testing.T) {
+	s := open(t, t.TempDir(), quiet)
+	s.recent.mu.Lock()
+	defer s.recent.mu.Unlock()
+	for range 3 * maxSyncing {
+		NewTable[int](s, "n").Put("k", 0)
+		s.Sync(func() {})
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if failing, _ := s.Health(); !failing || len(s.syncing) > maxSyncing {
+		t.Errorf("%d wait, and failing is %v", len(s.syncing), failing)
+	}
+}

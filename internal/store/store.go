@@ -18,8 +18,13 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// commitDelay gathers changes into one commit, and is the pause after a failed one.
-const commitDelay = time.Second
+const (
+	// commitDelay gathers changes into one commit, and is the pause after a failed one.
+	commitDelay = time.Second
+	// On a disk that hangs, this many of a table's keys and this many calls of Sync can wait. The first is more than there can be lines.
+	maxQueued  = 1 << 20
+	maxSyncing = 1024
+)
 
 // A Store is an open state folder. It is safe for concurrent use. A nil Store keeps nothing.
 type Store struct {
@@ -104,7 +109,7 @@ func (s *Store) shutDown() error {
 func (s *Store) enqueue(bucket, key string, value []byte) {
 	s.mu.Lock()
 	closed := s.closed
-	if !closed {
+	if _, queued := s.queue[bucket][key]; !closed && (queued || len(s.queue[bucket]) < maxQueued) {
 		s.queue.set(bucket, key, value)
 	}
 	if s.db != nil && len(s.frames) < maxUnappended {
