@@ -19,6 +19,7 @@ import (
 	"github.com/tandemgw/tandem/bridge/internal/line"
 	"github.com/tandemgw/tandem/bridge/internal/mgc"
 	"github.com/tandemgw/tandem/bridge/internal/trunk"
+	"github.com/tandemgw/tandem/internal/cluster"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/hep"
 	"github.com/tandemgw/tandem/internal/linkset"
@@ -66,6 +67,8 @@ type Gateway struct {
 	records  *store.Log[Call]
 	runs     *store.Table[run]
 	hostID   string
+	bus      cluster.Bus   // nil with no [cluster]
+	node     *cluster.Node // the same
 	closed   sync.Once
 
 	reloading sync.Mutex
@@ -78,6 +81,10 @@ type Gateway struct {
 	controller *mgc.Controller // nil with no [controller]
 	trunks     *trunk.Set
 	tones      settings.Tones
+	emergency  settings.Emergency
+	unrouted   []string // emergency routes that no node has
+	view       *cluster.View
+	told       *contract.Cluster // what the host last heard of it
 	trimming   loop.Timer
 	watchers   map[*watcher]struct{}
 	upgrade    Upgrade
@@ -85,16 +92,21 @@ type Gateway struct {
 }
 
 // Start opens the gateway's sockets and starts to take calls. It resumes those that it had under the same host.
-func Start(s *settings.Settings, hostID string, engine *media.Engine, network Network, log *slog.Logger) (*Gateway, error) {
+// bus is nil unless the settings have a cluster. The gateway closes it, even if it fails to start.
+func Start(s *settings.Settings, hostID string, engine *media.Engine, network Network, bus cluster.Bus, log *slog.Logger) (*Gateway, error) {
 	var state *store.Store
 	if s.State != "" {
 		var err error
 		if state, err = store.Open(s.State, log); err != nil {
+			if bus != nil {
+				bus.Close()
+			}
 			return nil, err
 		}
 	}
 	g := &Gateway{
 		store: state, records: store.NewLog[Call](state, "records"), runs: store.NewTable[run](state, "run"),
+		bus: bus, view: &cluster.View{},
 		hostID: hostID, network: network, log: log, settings: s, started: time.Now(), loop: loop.New(log, loopBacklog), engine: engine,
 		control: make(chan *contract.PluginControl, controlBacklog), watchers: map[*watcher]struct{}{},
 	}
@@ -124,13 +136,16 @@ func (g *Gateway) start(s *settings.Settings) error {
 	if err := errors.Join(badMedia, badTrunks, g.startLines(s), g.links.Reload(s.Links)); err != nil {
 		return err
 	}
+	if err := g.join(s); err != nil {
+		return err
+	}
 	// Calls get their ports and CICs back before anything is audited or reset.
 	g.load(s)
 	if err := g.resume(); err != nil {
 		return err
 	}
 	g.engine.DropUnresumed()
-	if g.agent != nil {
+	if g.startNode(); g.agent != nil {
 		g.reading.Go(g.agent.Serve)
 	}
 	return g.links.Start()
@@ -215,6 +230,9 @@ func (g *Gateway) Close() {
 	for deadline := time.Now().Add(releaseTimeout); !g.quiet() && time.Now().Before(deadline); {
 		time.Sleep(pollInterval)
 	}
+	if g.node != nil && g.loop.Do(func() {}) { // unless it has been abandoned to the next process
+		g.node.Leave()
+	}
 	g.loop.Stop()
 	g.closeSockets()
 }
@@ -223,6 +241,12 @@ func (g *Gateway) closeSockets() { g.closed.Do(g.closeOnce) }
 
 func (g *Gateway) closeOnce() {
 	<-g.loop.Done()
+	if g.node != nil {
+		g.node.Close()
+	}
+	if g.bus != nil {
+		g.bus.Close()
+	}
 	g.links.Close()
 	if g.controller != nil {
 		g.controller.Close()

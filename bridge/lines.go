@@ -23,9 +23,13 @@ type Line struct {
 	Endpoint string           `json:"endpoint"`
 	Name     string           `json:"name"`
 	State    plugin.LineState `json:"state"`
+	// Node is the one that serves it, in a cluster.
+	Node string `json:"node,omitzero"`
 }
 
-func lineOf(s line.Status) Line { return Line{s.Number.Digits(), s.Endpoint.String(), s.Name, s.State} }
+func lineOf(s line.Status) Line {
+	return Line{s.Number.Digits(), s.Endpoint.String(), s.Name, s.State, s.Node}
+}
 
 // A LineFilter picks lines. The zero filter picks all.
 type LineFilter struct {

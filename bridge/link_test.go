@@ -258,7 +258,7 @@ func TestAKernelWithoutSCTPIsNamed(t *testing.T) {
 	if err := os.WriteFile(path, []byte("[media]\naddress = \"127.0.0.1\"\n[[link]]\nname = \"stp\"\nconnect = \"127.0.0.1:2905\"\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	_, err := bridge.Start(rig.Must(settings.Load(path)), "", nil, withoutSCTP{&memnet.Network{}}, slog.New(slog.DiscardHandler))
+	_, err := bridge.Start(rig.Must(settings.Load(path)), "", nil, withoutSCTP{&memnet.Network{}}, nil, slog.New(slog.DiscardHandler))
 	want := path + `:3: link "stp": this kernel has no SCTP; load it with modprobe sctp, or write transport = "tcp"`
 	if err == nil || !strings.HasPrefix(err.Error(), want) {
 		t.Errorf("got %v\nwant %s", err, want)

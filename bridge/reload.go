@@ -8,7 +8,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/tandemgw/tandem/bridge/internal/call"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/settings"
 )
@@ -93,15 +92,8 @@ func (g *Gateway) load(s *settings.Settings) (linesAdded, linesRemoved int) {
 	if g.trunks.Load(s.Trunks); g.agent != nil {
 		linesAdded, linesRemoved = g.agent.Load(s)
 	}
-	var routes []call.Destination
-	for _, name := range s.Emergency.Routes {
-		if t := g.trunks.Named(name); t != nil {
-			routes = append(routes, t)
-		} else {
-			routes = append(routes, g.host)
-		}
-	}
-	g.sw.SetEmergency(s.Emergency.Numbers, routes)
+	g.emergency = s.Emergency
+	g.routeEmergencies()
 	g.trimRecords(s.Records)
 	return linesAdded, linesRemoved
 }

@@ -18,6 +18,8 @@ type Status struct {
 	Draining bool      `json:"draining"`
 	Started  time.Time `json:"started"`
 	PID      int       `json:"pid"`
+	// Node is this one's name in its cluster.
+	Node string `json:"node,omitzero"`
 	// Upgrade is the last one that was asked for.
 	Upgrade Upgrade `json:"upgrade,omitzero"`
 	// Alarms say what needs the operator.
@@ -37,6 +39,9 @@ type Status struct {
 	Emergency   uint64                  `json:"emergency"`
 	TalkSeconds float64                 `json:"talk_seconds"`
 	RecordsLost uint64                  `json:"records_lost"`
+	// RecordsWaiting have yet to reach the cluster's stream, and RecordsUnpublished never will.
+	RecordsWaiting     int    `json:"records_waiting"`
+	RecordsUnpublished uint64 `json:"records_unpublished"`
 
 	RTPSent        uint64 `json:"rtp_sent"`
 	RTPOffloaded   uint64 `json:"rtp_offloaded"`
@@ -77,6 +82,10 @@ func (g *Gateway) Status() Status {
 		tally := &g.sw.Tally
 		s.Calls, s.Draining, s.Upgrade = g.sw.Len(), g.sw.Draining, g.upgrade
 		s.Ended, s.Answered, s.Emergency, s.TalkSeconds = maps.Clone(tally.Causes), tally.Answered, tally.Emergency, tally.Talked.Seconds()
+		if g.node != nil {
+			s.Node, s.Alarms = g.node.Name, append(s.Alarms, g.clusterAlarms()...)
+			s.RecordsWaiting, s.RecordsUnpublished = g.node.Outbox.Counts()
+		}
 		if g.agent != nil {
 			s.Lines, s.NCSDropped = g.agent.States(), g.agent.Dropped()
 			s.NCSMalformed, s.NCSRefused = g.agent.Stats().Malformed, g.agent.Stats().Refused

@@ -5,7 +5,6 @@ package integration
 import (
 	"bytes"
 	"fmt"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -15,21 +14,6 @@ import (
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/trace"
 )
-
-// need finds a peer. A missing one is a failure under CI, and a skip elsewhere.
-func need(t *testing.T, program, debianPackage string) string {
-	t.Helper()
-	for _, name := range []string{program, "/usr/sbin/" + program} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is missing: install the Debian package %s", program, debianPackage)
-	}
-	t.Skipf("%s is missing: install the Debian package %s", program, debianPackage)
-	return ""
-}
 
 // envelopes put each protocol on its well-known port. This tshark knows M3UA only on SCTP.
 var envelopes = map[trace.Protocol][]string{

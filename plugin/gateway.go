@@ -16,6 +16,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/contract"
@@ -67,6 +68,8 @@ type Gateway struct {
 	ctx     context.Context // ends when Close is called
 	stop    context.CancelFunc
 	stopped chan struct{}
+
+	cluster atomic.Pointer[contract.Cluster] // from the plugin that ran last
 
 	mu       sync.Mutex
 	current  *instance     // nil while the plugin is down

@@ -37,13 +37,15 @@ const (
 	LineOffHook      LineState = "off-hook"
 	LineRinging      LineState = "ringing"
 	LineInCall       LineState = "in-call"
+	// LineElsewhere means that another node of the cluster serves the line.
+	LineElsewhere LineState = "elsewhere"
 	// LineRemoved is the last that [Gateway.WatchLines] says of a number that a reload has taken away.
 	LineRemoved LineState = "removed"
 )
 
-// InService reports whether the line's MTA is known to be working.
+// InService reports whether the line's MTA is known to be working, with this gateway.
 func (s LineState) InService() bool {
-	return s != LineUnknown && s != LineUnreachable && s != LineOutOfService && s != LineRemoved
+	return s != LineUnknown && s != LineUnreachable && s != LineOutOfService && s != LineElsewhere && s != LineRemoved
 }
 
 // An Account is what a line needs to register with a SIP provider.

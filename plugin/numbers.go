@@ -1,6 +1,8 @@
 package plugin
 
 import (
+	"slices"
+
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/dialplan"
 )
@@ -56,7 +58,7 @@ func (n *numbers) line(text string) (dialplan.Number, bool) {
 	return dialplan.Number(key), n.lines[key]
 }
 
-// Owns reports whether a number belongs to a line or is reached over a trunk.
+// Owns reports whether a number belongs to a line or is reached over a trunk, on any node of a cluster.
 // It does not ask the plugin, and so it is right even while the plugin restarts.
 func (g *Gateway) Owns(number string) bool {
 	g.mu.Lock()
@@ -64,7 +66,8 @@ func (g *Gateway) Owns(number string) bool {
 	g.mu.Unlock()
 	key, owned := n.line(number)
 	for prefix := range n.plan.Prefixes(dialplan.Key(key)) {
-		owned = owned || key != "" && n.prefixes[prefix]
+		_, elsewhere := slices.BinarySearch(g.cluster.Load().GetPrefixes(), string(prefix))
+		owned = owned || key != "" && (n.prefixes[prefix] || elsewhere)
 	}
 	return owned || n.emergency[dialplan.Key(key)]
 }

@@ -36,6 +36,11 @@ type Setup struct {
 	Location  string
 	// SIPCallID, in [Gateway.Dial], does what [Call.TraceDialog] does, even if the call is refused.
 	SIPCallID string
+	// Node, on an accepted call, is the SIP address of another node of the gateway's cluster. The
+	// call is to go there and nowhere else, with Pass, which that node's host gives to [Gateway.Dial].
+	// A pass is signed, and stands for all of the setup but SDP and Peer.
+	Node netip.AddrPort
+	Pass string
 }
 
 // A Party is someone in a call.
@@ -118,7 +123,7 @@ func partyFromWire(p *contract.Party) Party { return Party{p.GetNumber(), p.GetN
 
 func (s Setup) toWire() *contract.Setup {
 	out := &contract.Setup{From: s.From.toWire(), To: text(s.To), Sdp: s.SDP, AlertInfo: text(s.AlertInfo), Hops: uint32(max(s.Hops, 0)), Gate: s.Gate}
-	out.SipCallId = []byte(s.SIPCallID)
+	out.SipCallId, out.Pass = []byte(s.SIPCallID), text(s.Pass)
 	if s.Peer.IsValid() {
 		out.Peer = s.Peer.String()
 	}
@@ -132,7 +137,9 @@ func setupFromWire(s *contract.Setup) Setup {
 	out := Setup{
 		From: partyFromWire(s.GetFrom()), To: s.GetTo(), SDP: s.GetSdp(), AlertInfo: s.GetAlertInfo(),
 		Hops: int(s.GetHops()), Account: accountFromWire(s.GetAccount()), Emergency: s.GetEmergency(), Location: s.GetLocation(),
+		Pass: s.GetPass(),
 	}
+	out.Node, _ = netip.ParseAddrPort(s.GetNode())
 	for _, d := range s.GetDiversions() {
 		out.Diversions = append(out.Diversions, Diversion{partyFromWire(d.GetBy()), DiversionReason(d.GetReason())})
 	}

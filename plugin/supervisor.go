@@ -223,6 +223,8 @@ func (g *Gateway) receive(in *instance) error {
 		case *contract.PluginControl_Started:
 			g.renumber(in, next)
 			next = newNumbers()
+		case *contract.PluginControl_Cluster:
+			g.cluster.Store(m.Cluster)
 		case *contract.PluginControl_Upgrade:
 			if why := m.Upgrade.GetRefusal(); why != "" {
 				in.stays <- why

@@ -65,6 +65,7 @@ func printLine(t *table, l bridge.LineDetail) {
 	t.field("number", l.Number)
 	t.field("name", l.Name)
 	t.field("state", l.State)
+	t.field("node", l.Node)
 	t.field("fault", l.Fault)
 	t.field("endpoint", l.Endpoint)
 	t.row("address", l.Address)

@@ -13,7 +13,7 @@ import (
 // operatorCommands are those that ask a running tandem.
 func operatorCommands() []*cobra.Command {
 	return []*cobra.Command{
-		linesCommand(), callsCommand(), trunksCommand(), recordsCommand(), upgradeCommand(),
+		linesCommand(), callsCommand(), trunksCommand(), nodesCommand(), recordsCommand(), upgradeCommand(),
 		asking(request{
 			use: "status", short: "Show what a running tandem holds, and its alarms", route: "GET /status", example: "tandem status -c /etc/tandem/tandem.toml",
 		}, printStatus),
@@ -41,6 +41,7 @@ func printStatus(t *table, s bridge.Status) {
 		state = "ready"
 	}
 	t.row("state", state)
+	t.field("node", s.Node)
 	t.row("up for", time.Since(s.Started))
 	for _, alarm := range s.Alarms {
 		t.row("ALARM", alarm)

@@ -19,6 +19,7 @@ import (
 // LineStates are those that a provisioned line can be in.
 var LineStates = []plugin.LineState{
 	plugin.LineIdle, plugin.LineOffHook, plugin.LineRinging, plugin.LineInCall, plugin.LineUnknown, plugin.LineUnreachable, plugin.LineOutOfService,
+	plugin.LineElsewhere,
 }
 
 func (a *api) lines(r *http.Request) ([]bridge.Line, error) {

@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/cluster"
 )
 
 func metrics(g *bridge.Gateway) http.Handler {
@@ -60,6 +61,14 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.gauge("trunk_cics_blocked", "CICs that either end has blocked.", t.Blocked, trunk)
 		m.gauge("trunk_cics_resetting", "CICs that are being reset.", t.Resetting, trunk)
 		m.counter("trunk_dropped_total", "BICC messages that were not acted on.", t.Dropped, trunk)
+	}
+	if s.Node != "" {
+		m.gauge("cluster_records_waiting", "Call records that have yet to reach the cluster's stream.", s.RecordsWaiting)
+		m.counter("cluster_records_unpublished_total", "Call records that will never reach it.", s.RecordsUnpublished)
+	}
+	for _, n := range c.gateway.Nodes() {
+		m.gauge("cluster_node_up", "Whether the node is seen on NATS.", truth(n.State == cluster.Up || n.State == cluster.Draining), label{"node", n.Name})
+		m.gauge("cluster_node_groups", "Groups of lines that the node has under lease.", n.Groups, label{"node", n.Name})
 	}
 	for _, l := range c.gateway.Links() {
 		m.gauge("link_up", "Whether the signalling link is up.", truth(l.Up), label{"link", l.Name})

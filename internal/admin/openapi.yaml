@@ -305,6 +305,19 @@ paths:
           headers: {X-Total-Count: {$ref: '#/components/headers/Total'}}
           content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Gateway'}}}}
         default: {$ref: '#/components/responses/Refusal'}
+  /api/v1/nodes:
+    get:
+      operationId: nodes
+      summary: The nodes of the cluster, by name, as this one last saw them. With no cluster there are none
+      parameters:
+        - $ref: '#/components/parameters/limit'
+        - $ref: '#/components/parameters/offset'
+      responses:
+        '200':
+          description: One page
+          headers: {X-Total-Count: {$ref: '#/components/headers/Total'}}
+          content: {application/json: {schema: {type: array, items: {$ref: '#/components/schemas/Node'}}}}
+        default: {$ref: '#/components/responses/Refusal'}
   /api/v1/calls:
     get:
       operationId: calls
@@ -398,15 +411,16 @@ components:
     id: {name: id, in: path, required: true, schema: {type: string}, description: 'A call'}
     cics: {name: cics, in: query, required: true, schema: {type: string}, description: 'One CIC or a range, such as 1-30'}
   schemas:
-    LineState: {type: string, enum: [idle, off-hook, ringing, in-call, unknown, unreachable, out-of-service]}
+    LineState: {type: string, enum: [idle, off-hook, ringing, in-call, unknown, unreachable, out-of-service, elsewhere]}
     Status:
       type: object
-      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, rtp_sent, rtp_offloaded, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
+      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, records_waiting, records_unpublished, rtp_sent, rtp_offloaded, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
       properties:
         ready: {type: boolean}
         draining: {type: boolean}
         started: {type: string, format: date-time}
         pid: {type: integer, description: The plugin's process}
+        node: {type: string, description: Its name in its cluster}
         upgrade: {$ref: '#/components/schemas/Upgrade'}
         alarms: {type: array, items: {type: string}}
         lines: {type: object, additionalProperties: {type: integer}, description: 'By state'}
@@ -421,6 +435,8 @@ components:
         emergency: {type: integer}
         talk_seconds: {type: number}
         records_lost: {type: integer}
+        records_waiting: {type: integer, description: "Records that have yet to reach the cluster's stream"}
+        records_unpublished: {type: integer, description: Records that will never reach it}
         rtp_sent: {type: integer}
         rtp_offloaded: {type: integer, description: 'Those of rtp_sent that the kernel has relayed'}
         rtp_unauthentic: {type: integer}
@@ -471,6 +487,7 @@ components:
         endpoint: {type: string}
         name: {type: string}
         state: {$ref: '#/components/schemas/LineState'}
+        node: {type: string, description: 'The node that serves it, in a cluster'}
     LineDetail:
       type: object
       required: [number, endpoint, name, state, protocol, provisioned_forwarding, forwarding, do_not_disturb, reject_anonymous, message_waiting]
@@ -479,6 +496,7 @@ components:
         endpoint: {type: string}
         name: {type: string}
         state: {$ref: '#/components/schemas/LineState'}
+        node: {type: string, description: 'The node that serves it, in a cluster'}
         fault: {type: string, description: 'Why it is not in service'}
         address: {type: string}
         heard: {type: string, format: date-time, description: 'When its MTA last spoke'}
@@ -564,6 +582,20 @@ components:
         state: {type: string, enum: [away, joining, in-service, draining, cancelled]}
         contexts: {type: integer}
         reduction: {type: integer, description: 'The percentage of new calls that it has asked to be spared'}
+    Node:
+      type: object
+      required: [name, self, state, groups, lines, calls, trunks]
+      properties:
+        name: {type: string}
+        self: {type: boolean}
+        state: {type: string, enum: [up, draining, cut-off, silent, dead]}
+        entity: {type: string, description: Its notified entity}
+        sip: {type: string, description: Where calls are passed to it}
+        groups: {type: integer, description: 'Those of the 256 groups of lines that it has under lease'}
+        lines: {type: integer, description: The lines that it serves}
+        calls: {type: integer}
+        trunks: {type: array, items: {type: string}}
+        digest: {type: string, description: The same on nodes that have the same lines}
     Call:
       type: object
       required: [id, from, to, in, out, state, started, caller, callee]

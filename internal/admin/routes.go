@@ -41,6 +41,7 @@ func (a *api) routes() map[string]handler {
 		"GET /api/v1/openapi.yaml": file("openapi.yaml", "application/yaml"),
 		"GET /api/v1/status":       one(func(*http.Request) (bridge.Status, error) { return g.Status(), nil }),
 		"GET /api/v1/samples":      all(a.history.samples),
+		"GET /api/v1/nodes":        all(g.Nodes),
 		"GET /api/v1/causes":       all(causes),
 		"GET /api/v1/trace":        a.trace,
 		"POST /api/v1/reload":      one(func(*http.Request) (bridge.Reloaded, error) { return g.Reload() }),

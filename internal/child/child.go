@@ -17,6 +17,7 @@ import (
 
 	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
+	"github.com/tandemgw/tandem/internal/cluster/natsbus"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/locker"
 	"github.com/tandemgw/tandem/internal/osnet"
@@ -109,7 +110,7 @@ func (p *process) open(s *settings.Settings, hostID string) (*bridge.Gateway, fu
 	if err != nil {
 		return nil, nil, err
 	}
-	g, err := bridge.Start(s, hostID, engine, osnet.Network{}, p.log)
+	g, err := bridge.Start(s, hostID, engine, osnet.Network{}, natsbus.Open(s), p.log)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -450,6 +450,7 @@ type PluginControl struct {
 	//	*PluginControl_Numbers
 	//	*PluginControl_Prepared
 	//	*PluginControl_Upgrade
+	//	*PluginControl_Cluster
 	Kind          isPluginControl_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -555,6 +556,15 @@ func (x *PluginControl) GetUpgrade() *Upgrade {
 	return nil
 }
 
+func (x *PluginControl) GetCluster() *Cluster {
+	if x != nil {
+		if x, ok := x.Kind.(*PluginControl_Cluster); ok {
+			return x.Cluster
+		}
+	}
+	return nil
+}
+
 type isPluginControl_Kind interface {
 	isPluginControl_Kind()
 }
@@ -590,6 +600,11 @@ type PluginControl_Upgrade struct {
 	Upgrade *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3,oneof"`
 }
 
+type PluginControl_Cluster struct {
+	// Comes after started, and whenever it changes.
+	Cluster *Cluster `protobuf:"bytes,8,opt,name=cluster,proto3,oneof"`
+}
+
 func (*PluginControl_Started) isPluginControl_Kind() {}
 
 func (*PluginControl_Pong) isPluginControl_Kind() {}
@@ -603,6 +618,180 @@ func (*PluginControl_Numbers) isPluginControl_Kind() {}
 func (*PluginControl_Prepared) isPluginControl_Kind() {}
 
 func (*PluginControl_Upgrade) isPluginControl_Kind() {}
+
+func (*PluginControl_Cluster) isPluginControl_Kind() {}
+
+// What the host needs to know of the gateway's cluster.
+type Cluster struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// This node's name.
+	Node string `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	// What passes are signed with.
+	Key []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	// The IP addresses of the other nodes' SIP servers.
+	Addresses []string `protobuf:"bytes,3,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// Those of the other nodes' trunks, as in Numbers, and sorted.
+	Prefixes      []string `protobuf:"bytes,4,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cluster) Reset() {
+	*x = Cluster{}
+	mi := &file_plugin_gateway_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cluster) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cluster) ProtoMessage() {}
+
+func (x *Cluster) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cluster.ProtoReflect.Descriptor instead.
+func (*Cluster) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Cluster) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Cluster) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *Cluster) GetAddresses() []string {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+func (x *Cluster) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+// What one node tells another of a call that it passes there. It travels in base64url,
+// after the first 16 octets of its HMAC-SHA-256.
+type Pass struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The two nodes.
+	From string `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To   string `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// The trunk that is to take the call, or empty for a line.
+	Trunk string `protobuf:"bytes,3,opt,name=trunk,proto3" json:"trunk,omitempty"`
+	// 1 the first time that the call is passed.
+	Count       uint32 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	UnixSeconds int64  `protobuf:"varint,5,opt,name=unix_seconds,json=unixSeconds,proto3" json:"unix_seconds,omitempty"`
+	// The caller's category on a trunk.
+	Priority bool `protobuf:"varint,6,opt,name=priority,proto3" json:"priority,omitempty"`
+	// With no description and no account.
+	Setup         *Setup `protobuf:"bytes,7,opt,name=setup,proto3" json:"setup,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pass) Reset() {
+	*x = Pass{}
+	mi := &file_plugin_gateway_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pass) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pass) ProtoMessage() {}
+
+func (x *Pass) ProtoReflect() protoreflect.Message {
+	mi := &file_plugin_gateway_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pass.ProtoReflect.Descriptor instead.
+func (*Pass) Descriptor() ([]byte, []int) {
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Pass) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *Pass) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+func (x *Pass) GetTrunk() string {
+	if x != nil {
+		return x.Trunk
+	}
+	return ""
+}
+
+func (x *Pass) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Pass) GetUnixSeconds() int64 {
+	if x != nil {
+		return x.UnixSeconds
+	}
+	return 0
+}
+
+func (x *Pass) GetPriority() bool {
+	if x != nil {
+		return x.Priority
+	}
+	return false
+}
+
+func (x *Pass) GetSetup() *Setup {
+	if x != nil {
+		return x.Setup
+	}
+	return nil
+}
 
 // The numbers that the gateway routes. The host keeps them, so that it can tell
 // the gateway's calls from its own even while the plugin is down.
@@ -622,7 +811,7 @@ type Numbers struct {
 
 func (x *Numbers) Reset() {
 	*x = Numbers{}
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +823,7 @@ func (x *Numbers) String() string {
 func (*Numbers) ProtoMessage() {}
 
 func (x *Numbers) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[6]
+	mi := &file_plugin_gateway_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +836,7 @@ func (x *Numbers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Numbers.ProtoReflect.Descriptor instead.
 func (*Numbers) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{6}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Numbers) GetPlan() *DialPlan {
@@ -699,7 +888,7 @@ type DialPlan struct {
 
 func (x *DialPlan) Reset() {
 	*x = DialPlan{}
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +900,7 @@ func (x *DialPlan) String() string {
 func (*DialPlan) ProtoMessage() {}
 
 func (x *DialPlan) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[7]
+	mi := &file_plugin_gateway_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +913,7 @@ func (x *DialPlan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DialPlan.ProtoReflect.Descriptor instead.
 func (*DialPlan) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{7}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DialPlan) GetCountry() string {
@@ -776,7 +965,7 @@ type TraceBatch struct {
 
 func (x *TraceBatch) Reset() {
 	*x = TraceBatch{}
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -788,7 +977,7 @@ func (x *TraceBatch) String() string {
 func (*TraceBatch) ProtoMessage() {}
 
 func (x *TraceBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[8]
+	mi := &file_plugin_gateway_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -801,7 +990,7 @@ func (x *TraceBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceBatch.ProtoReflect.Descriptor instead.
 func (*TraceBatch) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{8}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *TraceBatch) GetDialogs() []*TracedDialog {
@@ -837,7 +1026,7 @@ type TracedDialog struct {
 
 func (x *TracedDialog) Reset() {
 	*x = TracedDialog{}
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -849,7 +1038,7 @@ func (x *TracedDialog) String() string {
 func (*TracedDialog) ProtoMessage() {}
 
 func (x *TracedDialog) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[9]
+	mi := &file_plugin_gateway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -862,7 +1051,7 @@ func (x *TracedDialog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TracedDialog.ProtoReflect.Descriptor instead.
 func (*TracedDialog) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{9}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TracedDialog) GetCallId() string {
@@ -894,7 +1083,7 @@ type TraceRecord struct {
 
 func (x *TraceRecord) Reset() {
 	*x = TraceRecord{}
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -906,7 +1095,7 @@ func (x *TraceRecord) String() string {
 func (*TraceRecord) ProtoMessage() {}
 
 func (x *TraceRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[10]
+	mi := &file_plugin_gateway_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -919,7 +1108,7 @@ func (x *TraceRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraceRecord.ProtoReflect.Descriptor instead.
 func (*TraceRecord) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{10}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *TraceRecord) GetUnixNanos() int64 {
@@ -980,7 +1169,7 @@ type HostEvent struct {
 
 func (x *HostEvent) Reset() {
 	*x = HostEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -992,7 +1181,7 @@ func (x *HostEvent) String() string {
 func (*HostEvent) ProtoMessage() {}
 
 func (x *HostEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[11]
+	mi := &file_plugin_gateway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1005,7 +1194,7 @@ func (x *HostEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HostEvent.ProtoReflect.Descriptor instead.
 func (*HostEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{11}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *HostEvent) GetKind() isHostEvent_Kind {
@@ -1216,7 +1405,7 @@ type Resume struct {
 
 func (x *Resume) Reset() {
 	*x = Resume{}
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1417,7 @@ func (x *Resume) String() string {
 func (*Resume) ProtoMessage() {}
 
 func (x *Resume) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[12]
+	mi := &file_plugin_gateway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1430,7 @@ func (x *Resume) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Resume.ProtoReflect.Descriptor instead.
 func (*Resume) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{12}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Resume) GetLeg() string {
@@ -1277,7 +1466,7 @@ type PluginEvent struct {
 
 func (x *PluginEvent) Reset() {
 	*x = PluginEvent{}
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1289,7 +1478,7 @@ func (x *PluginEvent) String() string {
 func (*PluginEvent) ProtoMessage() {}
 
 func (x *PluginEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[13]
+	mi := &file_plugin_gateway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1302,7 +1491,7 @@ func (x *PluginEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginEvent.ProtoReflect.Descriptor instead.
 func (*PluginEvent) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{13}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PluginEvent) GetKind() isPluginEvent_Kind {
@@ -1454,7 +1643,7 @@ type Opened struct {
 
 func (x *Opened) Reset() {
 	*x = Opened{}
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1466,7 +1655,7 @@ func (x *Opened) String() string {
 func (*Opened) ProtoMessage() {}
 
 func (x *Opened) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[14]
+	mi := &file_plugin_gateway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1479,7 +1668,7 @@ func (x *Opened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Opened.ProtoReflect.Descriptor instead.
 func (*Opened) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{14}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Opened) GetCallId() string {
@@ -1530,14 +1719,18 @@ type Setup struct {
 	// Where the caller of an emergency call is.
 	Location string `protobuf:"bytes,11,opt,name=location,proto3" json:"location,omitempty"`
 	// From the host: the Call-ID of the SIP messages that belong to the call.
-	SipCallId     []byte `protobuf:"bytes,12,opt,name=sip_call_id,json=sipCallId,proto3" json:"sip_call_id,omitempty"`
+	SipCallId []byte `protobuf:"bytes,12,opt,name=sip_call_id,json=sipCallId,proto3" json:"sip_call_id,omitempty"`
+	// From the plugin: the SIP address of the node of its cluster that is to get the call.
+	Node string `protobuf:"bytes,13,opt,name=node,proto3" json:"node,omitempty"`
+	// A sealed Pass, which the hosts carry from one node to the other.
+	Pass          string `protobuf:"bytes,14,opt,name=pass,proto3" json:"pass,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Setup) Reset() {
 	*x = Setup{}
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1549,7 +1742,7 @@ func (x *Setup) String() string {
 func (*Setup) ProtoMessage() {}
 
 func (x *Setup) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[15]
+	mi := &file_plugin_gateway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1562,7 +1755,7 @@ func (x *Setup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setup.ProtoReflect.Descriptor instead.
 func (*Setup) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{15}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Setup) GetFrom() *Party {
@@ -1649,6 +1842,20 @@ func (x *Setup) GetSipCallId() []byte {
 	return nil
 }
 
+func (x *Setup) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Setup) GetPass() string {
+	if x != nil {
+		return x.Pass
+	}
+	return ""
+}
+
 type Party struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A leading + marks an E.164 number.
@@ -1661,7 +1868,7 @@ type Party struct {
 
 func (x *Party) Reset() {
 	*x = Party{}
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1673,7 +1880,7 @@ func (x *Party) String() string {
 func (*Party) ProtoMessage() {}
 
 func (x *Party) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[16]
+	mi := &file_plugin_gateway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1686,7 +1893,7 @@ func (x *Party) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Party.ProtoReflect.Descriptor instead.
 func (*Party) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{16}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Party) GetNumber() string {
@@ -1721,7 +1928,7 @@ type Diversion struct {
 
 func (x *Diversion) Reset() {
 	*x = Diversion{}
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1733,7 +1940,7 @@ func (x *Diversion) String() string {
 func (*Diversion) ProtoMessage() {}
 
 func (x *Diversion) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[17]
+	mi := &file_plugin_gateway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1746,7 +1953,7 @@ func (x *Diversion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Diversion.ProtoReflect.Descriptor instead.
 func (*Diversion) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{17}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Diversion) GetBy() *Party {
@@ -1774,7 +1981,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1786,7 +1993,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[18]
+	mi := &file_plugin_gateway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1799,7 +2006,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{18}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Progress) GetAlerting() bool {
@@ -1832,7 +2039,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +2051,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[19]
+	mi := &file_plugin_gateway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +2064,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{19}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Answer) GetSdp() []byte {
@@ -1879,7 +2086,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1891,7 +2098,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[20]
+	mi := &file_plugin_gateway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1904,7 +2111,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{20}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Release) GetCause() uint32 {
@@ -1932,7 +2139,7 @@ type Digit struct {
 
 func (x *Digit) Reset() {
 	*x = Digit{}
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1944,7 +2151,7 @@ func (x *Digit) String() string {
 func (*Digit) ProtoMessage() {}
 
 func (x *Digit) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[21]
+	mi := &file_plugin_gateway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1957,7 +2164,7 @@ func (x *Digit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digit.ProtoReflect.Descriptor instead.
 func (*Digit) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{21}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Digit) GetKey() uint32 {
@@ -1985,7 +2192,7 @@ type Negotiated struct {
 
 func (x *Negotiated) Reset() {
 	*x = Negotiated{}
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1997,7 +2204,7 @@ func (x *Negotiated) String() string {
 func (*Negotiated) ProtoMessage() {}
 
 func (x *Negotiated) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[22]
+	mi := &file_plugin_gateway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2010,7 +2217,7 @@ func (x *Negotiated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Negotiated.ProtoReflect.Descriptor instead.
 func (*Negotiated) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{22}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Negotiated) GetSdp() []byte {
@@ -2036,7 +2243,7 @@ type LinesRequest struct {
 
 func (x *LinesRequest) Reset() {
 	*x = LinesRequest{}
-	mi := &file_plugin_gateway_proto_msgTypes[23]
+	mi := &file_plugin_gateway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2048,7 +2255,7 @@ func (x *LinesRequest) String() string {
 func (*LinesRequest) ProtoMessage() {}
 
 func (x *LinesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[23]
+	mi := &file_plugin_gateway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2061,7 +2268,7 @@ func (x *LinesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinesRequest.ProtoReflect.Descriptor instead.
 func (*LinesRequest) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{23}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *LinesRequest) GetWatch() bool {
@@ -2080,7 +2287,7 @@ type LineBatch struct {
 
 func (x *LineBatch) Reset() {
 	*x = LineBatch{}
-	mi := &file_plugin_gateway_proto_msgTypes[24]
+	mi := &file_plugin_gateway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2092,7 +2299,7 @@ func (x *LineBatch) String() string {
 func (*LineBatch) ProtoMessage() {}
 
 func (x *LineBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[24]
+	mi := &file_plugin_gateway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2105,7 +2312,7 @@ func (x *LineBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LineBatch.ProtoReflect.Descriptor instead.
 func (*LineBatch) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{24}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *LineBatch) GetLines() []*Line {
@@ -2129,7 +2336,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_plugin_gateway_proto_msgTypes[25]
+	mi := &file_plugin_gateway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2141,7 +2348,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[25]
+	mi := &file_plugin_gateway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2154,7 +2361,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{25}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Line) GetNumber() string {
@@ -2204,7 +2411,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_plugin_gateway_proto_msgTypes[26]
+	mi := &file_plugin_gateway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2216,7 +2423,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[26]
+	mi := &file_plugin_gateway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2229,7 +2436,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{26}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Account) GetUser() string {
@@ -2263,7 +2470,7 @@ type MessageWaiting struct {
 
 func (x *MessageWaiting) Reset() {
 	*x = MessageWaiting{}
-	mi := &file_plugin_gateway_proto_msgTypes[27]
+	mi := &file_plugin_gateway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2275,7 +2482,7 @@ func (x *MessageWaiting) String() string {
 func (*MessageWaiting) ProtoMessage() {}
 
 func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[27]
+	mi := &file_plugin_gateway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2288,7 +2495,7 @@ func (x *MessageWaiting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MessageWaiting.ProtoReflect.Descriptor instead.
 func (*MessageWaiting) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{27}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *MessageWaiting) GetNumber() string {
@@ -2317,7 +2524,7 @@ type Reloaded struct {
 
 func (x *Reloaded) Reset() {
 	*x = Reloaded{}
-	mi := &file_plugin_gateway_proto_msgTypes[28]
+	mi := &file_plugin_gateway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2329,7 +2536,7 @@ func (x *Reloaded) String() string {
 func (*Reloaded) ProtoMessage() {}
 
 func (x *Reloaded) ProtoReflect() protoreflect.Message {
-	mi := &file_plugin_gateway_proto_msgTypes[28]
+	mi := &file_plugin_gateway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2342,7 +2549,7 @@ func (x *Reloaded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reloaded.ProtoReflect.Descriptor instead.
 func (*Reloaded) Descriptor() ([]byte, []int) {
-	return file_plugin_gateway_proto_rawDescGZIP(), []int{28}
+	return file_plugin_gateway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Reloaded) GetWaiting() []string {
@@ -2387,7 +2594,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04path\x18\x02 \x01(\tR\x04path\x12\x16\n" +
 	"\x06sha256\x18\x03 \x01(\tR\x06sha256\x12\x18\n" +
-	"\arefusal\x18\x04 \x01(\tR\arefusal\"\xcb\x02\n" +
+	"\arefusal\x18\x04 \x01(\tR\arefusal\"\xfb\x02\n" +
 	"\rPluginControl\x12.\n" +
 	"\astarted\x18\x01 \x01(\v2\x12.tandem.v1.StartedH\x00R\astarted\x12&\n" +
 	"\x04pong\x18\x02 \x01(\v2\x10.tandem.v1.EmptyH\x00R\x04pong\x12\x1c\n" +
@@ -2395,8 +2602,22 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\adrained\x18\x04 \x01(\v2\x10.tandem.v1.EmptyH\x00R\adrained\x12.\n" +
 	"\anumbers\x18\x05 \x01(\v2\x12.tandem.v1.NumbersH\x00R\anumbers\x12.\n" +
 	"\bprepared\x18\x06 \x01(\v2\x10.tandem.v1.EmptyH\x00R\bprepared\x12.\n" +
-	"\aupgrade\x18\a \x01(\v2\x12.tandem.v1.UpgradeH\x00R\aupgradeB\x06\n" +
-	"\x04kind\"\xb0\x01\n" +
+	"\aupgrade\x18\a \x01(\v2\x12.tandem.v1.UpgradeH\x00R\aupgrade\x12.\n" +
+	"\acluster\x18\b \x01(\v2\x12.tandem.v1.ClusterH\x00R\aclusterB\x06\n" +
+	"\x04kind\"i\n" +
+	"\aCluster\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x10\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1c\n" +
+	"\taddresses\x18\x03 \x03(\tR\taddresses\x12\x1a\n" +
+	"\bprefixes\x18\x04 \x03(\tR\bprefixes\"\xbd\x01\n" +
+	"\x04Pass\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\x12\x14\n" +
+	"\x05trunk\x18\x03 \x01(\tR\x05trunk\x12\x14\n" +
+	"\x05count\x18\x04 \x01(\rR\x05count\x12!\n" +
+	"\funix_seconds\x18\x05 \x01(\x03R\vunixSeconds\x12\x1a\n" +
+	"\bpriority\x18\x06 \x01(\bR\bpriority\x12&\n" +
+	"\x05setup\x18\a \x01(\v2\x10.tandem.v1.SetupR\x05setup\"\xb0\x01\n" +
 	"\aNumbers\x12'\n" +
 	"\x04plan\x18\x01 \x01(\v2\x13.tandem.v1.DialPlanR\x04plan\x12\x14\n" +
 	"\x05lines\x18\x02 \x03(\tR\x05lines\x12\x1a\n" +
@@ -2459,7 +2680,7 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\acall_id\x18\x01 \x01(\tR\x06callId\x12&\n" +
 	"\x05setup\x18\x02 \x01(\v2\x10.tandem.v1.SetupR\x05setup\x12\x14\n" +
 	"\x05q1912\x18\x03 \x01(\bR\x05q1912\x12\x10\n" +
-	"\x03leg\x18\x04 \x01(\tR\x03leg\"\xe8\x02\n" +
+	"\x03leg\x18\x04 \x01(\tR\x03leg\"\x90\x03\n" +
 	"\x05Setup\x12$\n" +
 	"\x04from\x18\x01 \x01(\v2\x10.tandem.v1.PartyR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x10\n" +
@@ -2476,7 +2697,9 @@ const file_plugin_gateway_proto_rawDesc = "" +
 	"\temergency\x18\n" +
 	" \x01(\bR\temergency\x12\x1a\n" +
 	"\blocation\x18\v \x01(\tR\blocation\x12\x1e\n" +
-	"\vsip_call_id\x18\f \x01(\fR\tsipCallId\"M\n" +
+	"\vsip_call_id\x18\f \x01(\fR\tsipCallId\x12\x12\n" +
+	"\x04node\x18\r \x01(\tR\x04node\x12\x12\n" +
+	"\x04pass\x18\x0e \x01(\tR\x04pass\"M\n" +
 	"\x05Party\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
@@ -2540,7 +2763,7 @@ func file_plugin_gateway_proto_rawDescGZIP() []byte {
 	return file_plugin_gateway_proto_rawDescData
 }
 
-var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_plugin_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_plugin_gateway_proto_goTypes = []any{
 	(*Empty)(nil),          // 0: tandem.v1.Empty
 	(*HostControl)(nil),    // 1: tandem.v1.HostControl
@@ -2548,35 +2771,37 @@ var file_plugin_gateway_proto_goTypes = []any{
 	(*Started)(nil),        // 3: tandem.v1.Started
 	(*Upgrade)(nil),        // 4: tandem.v1.Upgrade
 	(*PluginControl)(nil),  // 5: tandem.v1.PluginControl
-	(*Numbers)(nil),        // 6: tandem.v1.Numbers
-	(*DialPlan)(nil),       // 7: tandem.v1.DialPlan
-	(*TraceBatch)(nil),     // 8: tandem.v1.TraceBatch
-	(*TracedDialog)(nil),   // 9: tandem.v1.TracedDialog
-	(*TraceRecord)(nil),    // 10: tandem.v1.TraceRecord
-	(*HostEvent)(nil),      // 11: tandem.v1.HostEvent
-	(*Resume)(nil),         // 12: tandem.v1.Resume
-	(*PluginEvent)(nil),    // 13: tandem.v1.PluginEvent
-	(*Opened)(nil),         // 14: tandem.v1.Opened
-	(*Setup)(nil),          // 15: tandem.v1.Setup
-	(*Party)(nil),          // 16: tandem.v1.Party
-	(*Diversion)(nil),      // 17: tandem.v1.Diversion
-	(*Progress)(nil),       // 18: tandem.v1.Progress
-	(*Answer)(nil),         // 19: tandem.v1.Answer
-	(*Release)(nil),        // 20: tandem.v1.Release
-	(*Digit)(nil),          // 21: tandem.v1.Digit
-	(*Negotiated)(nil),     // 22: tandem.v1.Negotiated
-	(*LinesRequest)(nil),   // 23: tandem.v1.LinesRequest
-	(*LineBatch)(nil),      // 24: tandem.v1.LineBatch
-	(*Line)(nil),           // 25: tandem.v1.Line
-	(*Account)(nil),        // 26: tandem.v1.Account
-	(*MessageWaiting)(nil), // 27: tandem.v1.MessageWaiting
-	(*Reloaded)(nil),       // 28: tandem.v1.Reloaded
+	(*Cluster)(nil),        // 6: tandem.v1.Cluster
+	(*Pass)(nil),           // 7: tandem.v1.Pass
+	(*Numbers)(nil),        // 8: tandem.v1.Numbers
+	(*DialPlan)(nil),       // 9: tandem.v1.DialPlan
+	(*TraceBatch)(nil),     // 10: tandem.v1.TraceBatch
+	(*TracedDialog)(nil),   // 11: tandem.v1.TracedDialog
+	(*TraceRecord)(nil),    // 12: tandem.v1.TraceRecord
+	(*HostEvent)(nil),      // 13: tandem.v1.HostEvent
+	(*Resume)(nil),         // 14: tandem.v1.Resume
+	(*PluginEvent)(nil),    // 15: tandem.v1.PluginEvent
+	(*Opened)(nil),         // 16: tandem.v1.Opened
+	(*Setup)(nil),          // 17: tandem.v1.Setup
+	(*Party)(nil),          // 18: tandem.v1.Party
+	(*Diversion)(nil),      // 19: tandem.v1.Diversion
+	(*Progress)(nil),       // 20: tandem.v1.Progress
+	(*Answer)(nil),         // 21: tandem.v1.Answer
+	(*Release)(nil),        // 22: tandem.v1.Release
+	(*Digit)(nil),          // 23: tandem.v1.Digit
+	(*Negotiated)(nil),     // 24: tandem.v1.Negotiated
+	(*LinesRequest)(nil),   // 25: tandem.v1.LinesRequest
+	(*LineBatch)(nil),      // 26: tandem.v1.LineBatch
+	(*Line)(nil),           // 27: tandem.v1.Line
+	(*Account)(nil),        // 28: tandem.v1.Account
+	(*MessageWaiting)(nil), // 29: tandem.v1.MessageWaiting
+	(*Reloaded)(nil),       // 30: tandem.v1.Reloaded
 }
 var file_plugin_gateway_proto_depIdxs = []int32{
 	2,  // 0: tandem.v1.HostControl.start:type_name -> tandem.v1.Start
 	0,  // 1: tandem.v1.HostControl.ping:type_name -> tandem.v1.Empty
 	0,  // 2: tandem.v1.HostControl.drain:type_name -> tandem.v1.Empty
-	8,  // 3: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceBatch
+	10, // 3: tandem.v1.HostControl.trace:type_name -> tandem.v1.TraceBatch
 	0,  // 4: tandem.v1.HostControl.clear:type_name -> tandem.v1.Empty
 	0,  // 5: tandem.v1.HostControl.proceed:type_name -> tandem.v1.Empty
 	0,  // 6: tandem.v1.HostControl.hand_over:type_name -> tandem.v1.Empty
@@ -2584,48 +2809,50 @@ var file_plugin_gateway_proto_depIdxs = []int32{
 	3,  // 8: tandem.v1.PluginControl.started:type_name -> tandem.v1.Started
 	0,  // 9: tandem.v1.PluginControl.pong:type_name -> tandem.v1.Empty
 	0,  // 10: tandem.v1.PluginControl.drained:type_name -> tandem.v1.Empty
-	6,  // 11: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
+	8,  // 11: tandem.v1.PluginControl.numbers:type_name -> tandem.v1.Numbers
 	0,  // 12: tandem.v1.PluginControl.prepared:type_name -> tandem.v1.Empty
 	4,  // 13: tandem.v1.PluginControl.upgrade:type_name -> tandem.v1.Upgrade
-	7,  // 14: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
-	9,  // 15: tandem.v1.TraceBatch.dialogs:type_name -> tandem.v1.TracedDialog
-	10, // 16: tandem.v1.TraceBatch.records:type_name -> tandem.v1.TraceRecord
-	15, // 17: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
-	18, // 18: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
-	19, // 19: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
-	20, // 20: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
-	21, // 21: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
-	0,  // 22: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
-	12, // 23: tandem.v1.HostEvent.resume:type_name -> tandem.v1.Resume
-	14, // 24: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
-	18, // 25: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
-	19, // 26: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
-	20, // 27: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
-	21, // 28: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
-	22, // 29: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
-	0,  // 30: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
-	15, // 31: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
-	16, // 32: tandem.v1.Setup.from:type_name -> tandem.v1.Party
-	17, // 33: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
-	26, // 34: tandem.v1.Setup.account:type_name -> tandem.v1.Account
-	16, // 35: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
-	25, // 36: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
-	26, // 37: tandem.v1.Line.account:type_name -> tandem.v1.Account
-	1,  // 38: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
-	11, // 39: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
-	23, // 40: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
-	27, // 41: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
-	0,  // 42: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
-	5,  // 43: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
-	13, // 44: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
-	24, // 45: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
-	0,  // 46: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
-	28, // 47: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
-	43, // [43:48] is the sub-list for method output_type
-	38, // [38:43] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	6,  // 14: tandem.v1.PluginControl.cluster:type_name -> tandem.v1.Cluster
+	17, // 15: tandem.v1.Pass.setup:type_name -> tandem.v1.Setup
+	9,  // 16: tandem.v1.Numbers.plan:type_name -> tandem.v1.DialPlan
+	11, // 17: tandem.v1.TraceBatch.dialogs:type_name -> tandem.v1.TracedDialog
+	12, // 18: tandem.v1.TraceBatch.records:type_name -> tandem.v1.TraceRecord
+	17, // 19: tandem.v1.HostEvent.dial:type_name -> tandem.v1.Setup
+	20, // 20: tandem.v1.HostEvent.progress:type_name -> tandem.v1.Progress
+	21, // 21: tandem.v1.HostEvent.answer:type_name -> tandem.v1.Answer
+	22, // 22: tandem.v1.HostEvent.release:type_name -> tandem.v1.Release
+	23, // 23: tandem.v1.HostEvent.digit:type_name -> tandem.v1.Digit
+	0,  // 24: tandem.v1.HostEvent.request_offer:type_name -> tandem.v1.Empty
+	14, // 25: tandem.v1.HostEvent.resume:type_name -> tandem.v1.Resume
+	16, // 26: tandem.v1.PluginEvent.opened:type_name -> tandem.v1.Opened
+	20, // 27: tandem.v1.PluginEvent.progress:type_name -> tandem.v1.Progress
+	21, // 28: tandem.v1.PluginEvent.answer:type_name -> tandem.v1.Answer
+	22, // 29: tandem.v1.PluginEvent.release:type_name -> tandem.v1.Release
+	23, // 30: tandem.v1.PluginEvent.digit:type_name -> tandem.v1.Digit
+	24, // 31: tandem.v1.PluginEvent.negotiated:type_name -> tandem.v1.Negotiated
+	0,  // 32: tandem.v1.PluginEvent.reoffer:type_name -> tandem.v1.Empty
+	17, // 33: tandem.v1.Opened.setup:type_name -> tandem.v1.Setup
+	18, // 34: tandem.v1.Setup.from:type_name -> tandem.v1.Party
+	19, // 35: tandem.v1.Setup.diversions:type_name -> tandem.v1.Diversion
+	28, // 36: tandem.v1.Setup.account:type_name -> tandem.v1.Account
+	18, // 37: tandem.v1.Diversion.by:type_name -> tandem.v1.Party
+	27, // 38: tandem.v1.LineBatch.lines:type_name -> tandem.v1.Line
+	28, // 39: tandem.v1.Line.account:type_name -> tandem.v1.Account
+	1,  // 40: tandem.v1.Gateway.Control:input_type -> tandem.v1.HostControl
+	13, // 41: tandem.v1.Gateway.Leg:input_type -> tandem.v1.HostEvent
+	25, // 42: tandem.v1.Gateway.Lines:input_type -> tandem.v1.LinesRequest
+	29, // 43: tandem.v1.Gateway.SetMessageWaiting:input_type -> tandem.v1.MessageWaiting
+	0,  // 44: tandem.v1.Gateway.Reload:input_type -> tandem.v1.Empty
+	5,  // 45: tandem.v1.Gateway.Control:output_type -> tandem.v1.PluginControl
+	15, // 46: tandem.v1.Gateway.Leg:output_type -> tandem.v1.PluginEvent
+	26, // 47: tandem.v1.Gateway.Lines:output_type -> tandem.v1.LineBatch
+	0,  // 48: tandem.v1.Gateway.SetMessageWaiting:output_type -> tandem.v1.Empty
+	30, // 49: tandem.v1.Gateway.Reload:output_type -> tandem.v1.Reloaded
+	45, // [45:50] is the sub-list for method output_type
+	40, // [40:45] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_plugin_gateway_proto_init() }
@@ -2651,8 +2878,9 @@ func file_plugin_gateway_proto_init() {
 		(*PluginControl_Numbers)(nil),
 		(*PluginControl_Prepared)(nil),
 		(*PluginControl_Upgrade)(nil),
+		(*PluginControl_Cluster)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[11].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[13].OneofWrappers = []any{
 		(*HostEvent_Dial)(nil),
 		(*HostEvent_Attach)(nil),
 		(*HostEvent_Progress)(nil),
@@ -2666,7 +2894,7 @@ func file_plugin_gateway_proto_init() {
 		(*HostEvent_Gate)(nil),
 		(*HostEvent_Resume)(nil),
 	}
-	file_plugin_gateway_proto_msgTypes[13].OneofWrappers = []any{
+	file_plugin_gateway_proto_msgTypes[15].OneofWrappers = []any{
 		(*PluginEvent_Opened)(nil),
 		(*PluginEvent_Progress)(nil),
 		(*PluginEvent_Answer)(nil),
@@ -2682,7 +2910,7 @@ func file_plugin_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugin_gateway_proto_rawDesc), len(file_plugin_gateway_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   29,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,7 +25,9 @@ func SDP(formats string, lines ...string) string {
 type Peer struct {
 	rig  *Rig
 	Addr netip.AddrPort
-	conn net.PacketConn
+	// Server is where its SIP goes.
+	Server netip.AddrPort
+	conn   net.PacketConn
 
 	mu     sync.Mutex
 	seen   map[string]*Message
@@ -52,7 +54,7 @@ func (m *Message) Times() []time.Time {
 
 // NewPeer opens a socket for a script.
 func (r *Rig) NewPeer(addr netip.AddrPort) *Peer {
-	p := &Peer{rig: r, Addr: addr, conn: Must(r.Net.ListenPacket(addr)), seen: map[string]*Message{}, wake: make(chan struct{}, 1)}
+	p := &Peer{rig: r, Addr: addr, Server: SIPAddr, conn: Must(r.Net.ListenPacket(addr)), seen: map[string]*Message{}, wake: make(chan struct{}, 1)}
 	r.closers = append(r.closers, func() { _ = p.conn.Close() })
 	go netaddr.ReadDatagrams(p.conn, func(_ netip.AddrPort, datagram []byte) {
 		p.mu.Lock()
@@ -177,7 +179,7 @@ func token() string { return fmt.Sprint("t", lastToken.Add(1)) }
 // To starts a dialog with a number or a URI, and sends nothing.
 func (p *Peer) To(target string) *Dialog {
 	if !strings.Contains(target, ":") {
-		target = fmt.Sprintf("sip:%s@%s", target, SIPAddr)
+		target = fmt.Sprintf("sip:%s@%s", target, p.Server)
 	}
 	return &Dialog{Peer: p, CallID: token(), Local: `"Ann" <sip:2025550177@example.net>;tag=` + token(), Remote: "<" + target + ">", Target: target}
 }
@@ -255,7 +257,7 @@ func (d *Dialog) write(start, body string, headers []string, defaults ...string)
 		return slices.ContainsFunc(headers, func(h string) bool { return strings.HasPrefix(h, name+":") })
 	})
 	lines := slices.DeleteFunc(slices.Concat([]string{start}, defaults, headers), func(h string) bool { return strings.HasSuffix(h, ":") })
-	d.Write(SIPAddr, strings.Join(lines, "\r\n")+"\r\n\r\n"+body)
+	d.Write(d.Server, strings.Join(lines, "\r\n")+"\r\n\r\n"+body)
 }
 
 // Want waits for a request in the dialog, or for a response to the latest request

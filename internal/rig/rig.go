@@ -32,6 +32,7 @@ import (
 	"github.com/tandemgw/tandem/bicc/exchange"
 	"github.com/tandemgw/tandem/bicc/m3ua"
 	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/cluster"
 	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/memnet"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -116,6 +117,7 @@ type Rig struct {
 	// Downtime is how long the plugin takes to restart.
 	Downtime time.Duration
 
+	bus     cluster.Bus // nil but in a node
 	engine  *media.Engine
 	logger  *slog.Logger
 	closers []func()
@@ -134,6 +136,19 @@ type Rig struct {
 // test if anything is left of any call.
 func Run(t *testing.T, opts Options, body func(*Rig)) {
 	t.Helper()
+	inBubble(t, opts, func(r *Rig) {
+		r.start(opts)
+		body(r)
+		for n := range mtaLines {
+			r.MTA.Line(n + 1).HangUp()
+		}
+		r.CheckIdle()
+	})
+}
+
+// inBubble gives body a rig with nothing started.
+func inBubble(t *testing.T, opts Options, body func(*Rig)) {
+	t.Helper()
 	// The relay's workers wait in the kernel, so they must be outside the bubble.
 	// Each test process has its own ports, or another might take one while a plugin restarts.
 	first := uint16(12000 + os.Getpid()%8*1000)
@@ -147,12 +162,7 @@ func Run(t *testing.T, opts Options, body func(*Rig)) {
 		r := &Rig{T: t, Net: &memnet.Network{}, engine: engine, mta: opts.MTA, dir: t.TempDir()}
 		r.logger = slog.New(slog.NewTextHandler(r, nil))
 		defer r.close()
-		r.start(opts)
 		body(r)
-		for n := range mtaLines {
-			r.MTA.Line(n + 1).HangUp()
-		}
-		r.CheckIdle()
 	})
 }
 
@@ -182,7 +192,7 @@ func (r *Rig) start(opts Options) {
 	r.Proxy = r.NewPeer(ProxyAddr)
 	r.Gateway = Must(plugin.Load(contract.WithLauncher(r.Context(), r.launch), plugin.Options{Settings: path, Logger: r.logger}))
 	if r.Downtime = 50 * time.Millisecond; !opts.NoSIP {
-		r.startSIP(opts)
+		r.startSIP(SIPAddr, opts)
 	}
 	r.closers = append(r.closers, r.Gateway.Close)
 	Pass(time.Second)
@@ -208,14 +218,14 @@ func (r *Rig) Edit(name string, changes ...string) {
 	r.WriteFile(name, content)
 }
 
-func (r *Rig) startSIP(opts Options) {
+func (r *Rig) startSIP(addr netip.AddrPort, opts Options) {
 	ua := Must(sipgo.NewUA())
-	hostOptions := sipgohost.Options{Listen: SIPAddr, Proxies: []string{ProxyAddr.String()}, Logger: r.logger}
+	hostOptions := sipgohost.Options{Listen: addr, Proxies: []string{ProxyAddr.String()}, Logger: r.logger}
 	if opts.SIP != nil {
 		opts.SIP(&hostOptions)
 	}
 	r.Host = Must(sipgohost.New(ua, r.Gateway, hostOptions))
-	server, conn := Must(sipgo.NewServer(ua)), Must(r.Net.ListenPacket(SIPAddr))
+	server, conn := Must(sipgo.NewServer(ua)), Must(r.Net.ListenPacket(addr))
 	server.OnNoRoute(r.Host.Wrap(opts.Next))
 	go func() { _ = server.ServeUDP(tracedConn{r.Host.Shed(conn), r.Gateway}) }()
 	var running sync.WaitGroup
@@ -233,7 +243,7 @@ func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
 		if r.forgets.Swap(false) {
 			hostID = "another"
 		}
-		g, err := bridge.Start(s, hostID, r.engine, r.Net, r.logger)
+		g, err := bridge.Start(s, hostID, r.engine, r.Net, r.bus, r.logger)
 		if err != nil {
 			return nil, nil, err
 		}

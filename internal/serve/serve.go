@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net/netip"
 	"os"
 	"os/signal"
 	"sync"
@@ -126,6 +127,6 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 		return nil, nil, err
 	}
 	server.OnNoRoute(host.Wrap(nil))
-	sockets.serve(server, host, traces, log)
+	sockets.serve(server, host, func(addr netip.Addr) bool { return host.Allows(addr) || gateway.HasNode(addr) }, traces, log)
 	return ua, host, nil
 }

@@ -82,17 +82,17 @@ func loadTLS(cfg *settings.SIP) (*tls.Config, error) {
 	return config, nil
 }
 
-func (s *sockets) serve(server *sipgo.Server, host *sipgohost.Host, t *tracer, log *slog.Logger) {
+func (s *sockets) serve(server *sipgo.Server, host *sipgohost.Host, known func(netip.Addr) bool, t *tracer, log *slog.Logger) {
 	report := func(addr net.Addr, err error) {
 		if err != nil && !errors.Is(err, net.ErrClosed) {
 			log.Error("a SIP listener has stopped", "address", addr, "error", err)
 		}
 	}
 	go func() {
-		report(s.udp.LocalAddr(), server.ServeUDP(tracedUDP{host.Shed(newUDPGate(s.udp, host.Allows)), t}))
+		report(s.udp.LocalAddr(), server.ServeUDP(tracedUDP{host.Shed(newUDPGate(s.udp, known)), t}))
 	}()
 	for _, l := range s.streams {
-		var gated net.Listener = newStreamGate(l.Listener, host.Allows)
+		var gated net.Listener = newStreamGate(l.Listener, known)
 		if l.secure {
 			gated = tls.NewListener(gated, &tls.Config{Certificates: s.clientTLS.Certificates, MinVersion: tls.VersionTLS12})
 		}

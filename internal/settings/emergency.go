@@ -30,7 +30,8 @@ func (s *Settings) readEmergency(t *table) {
 			return dialplan.Number(number), err
 		}),
 		Routes: list(t, "routes", `["exchange", "host"]`, func(name string) (string, error) {
-			if name != HostRoute && !slices.ContainsFunc(s.Trunks, func(t Trunk) bool { return t.Name == name }) {
+			// In a cluster it may be another node's.
+			if name != HostRoute && s.Cluster == nil && !slices.ContainsFunc(s.Trunks, func(t Trunk) bool { return t.Name == name }) {
 				return "", fmt.Errorf("no trunk is named %q", name)
 			}
 			return name, nil

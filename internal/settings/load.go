@@ -50,6 +50,9 @@ func (s *Settings) load(path string, only ...string) (*Settings, error) {
 	if len(faults) > 0 {
 		return nil, faults
 	}
+	if s.Cluster != nil && s.NCS != nil {
+		s.NCS.groupLines()
+	}
 	s.warnOfEmergencies()
 	s.warnOfPorts()
 	return s, nil
@@ -63,7 +66,7 @@ func (s *Settings) read(root *table) (linesFile string) {
 		read func(*table)
 	}{
 		{"sip", s.readSIP}, {"dialplan", s.readDialPlan}, {"media", s.readMedia}, {"admin", s.readAdmin},
-		{"ncs", func(t *table) { linesFile = s.readNCS(t) }},
+		{"ncs", func(t *table) { linesFile = s.readNCS(t) }}, {"cluster", s.readCluster},
 	} {
 		if t := root.section(section.name); t != nil {
 			section.read(t)

@@ -37,6 +37,8 @@ type NCS struct {
 	Zone     *time.Location
 	Services Services
 	Tariffs  map[dialplan.Key]*Tariff // by prefix
+	// Digest is the same for the same lines. Only a cluster has it.
+	Digest string
 
 	profile Profile
 	zones   map[string]*time.Location
@@ -56,6 +58,8 @@ type Line struct {
 	Location string
 	// ViaHost sends every call from the line to the host.
 	ViaHost bool
+	// Group is the one in which it moves between the nodes of a cluster.
+	Group   uint8
 	Account *Account
 	Subscription
 }

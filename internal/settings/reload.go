@@ -20,12 +20,15 @@ func (s *Settings) Follow(first *Settings) (waiting []string, err error) {
 	refuse("media.address", slices.ContainsFunc(now.Addrs, func(a netip.Addr) bool { return !slices.Contains(was.Addrs, a) }))
 	refuse("ncs", (s.NCS == nil) != (first.NCS == nil))
 	refuse("controller", !reflect.DeepEqual(s.Controller.keys(), first.Controller.keys()))
+	refuse("cluster", (s.Cluster == nil) != (first.Cluster == nil))
+	refuse("ncs.name", s.Cluster != nil && s.NCS != nil && first.NCS != nil && s.NCS.Name != first.NCS.Name) // the other nodes know this one by it
 	if faults != nil {
 		return nil, faults
 	}
 	for key, same := range map[string]bool{
 		"state": s.State == first.State, "sip": reflect.DeepEqual(s.SIP, first.SIP), "admin": reflect.DeepEqual(s.Admin, first.Admin),
-		"trace": reflect.DeepEqual(s.Trace, first.Trace), "log": s.Log == first.Log, "ncs.listen": s.NCS == nil || s.NCS.Listen == first.NCS.Listen,
+		"cluster": reflect.DeepEqual(s.Cluster, first.Cluster),
+		"trace":   reflect.DeepEqual(s.Trace, first.Trace), "log": s.Log == first.Log, "ncs.listen": s.NCS == nil || s.NCS.Listen == first.NCS.Listen,
 		"media.ports": now.FirstPort == was.FirstPort && now.LastPort == was.LastPort, "media.dscp": now.DSCP == was.DSCP, "media.webrtc": now.WebRTC == was.WebRTC,
 		"media.offload": s.Media.Offload == first.Media.Offload,
 	} {

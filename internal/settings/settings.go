@@ -29,6 +29,7 @@ type Settings struct {
 	Records    Records
 	Log        Log
 	BIWF       *BIWF
+	Cluster    *Cluster
 
 	// Warnings are about what is allowed but may not be meant, such as a line with no emergency route.
 	Warnings []Fault

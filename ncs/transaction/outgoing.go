@@ -47,7 +47,7 @@ func (l *Layer) Send(peer *Peer, c *ncs.Command, done func(*ncs.Response, error)
 }
 
 func (l *Layer) open(peer *Peer, c *ncs.Command, done func(*ncs.Response, error)) (*outstanding, error) {
-	l.lastID = l.lastID%ncs.MaxTransactionID + 1
+	l.lastID = l.firstID + (l.lastID+1-l.firstID)%l.numIDs
 	c.ID = l.lastID
 	if len(peer.Addrs) == 0 {
 		return nil, ErrNoAddress

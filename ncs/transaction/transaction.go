@@ -79,10 +79,11 @@ type Layer struct {
 	jitter func(n int64) int64
 	stats  Stats
 
-	lastID      ncs.TransactionID
-	lastTurn    turn
-	outstanding map[ncs.TransactionID]*outstanding
-	leaders     map[string][]*outstanding // those of SendAhead, by domain and then turn
+	firstID, numIDs ncs.TransactionID // those that it may use
+	lastID          ncs.TransactionID
+	lastTurn        turn
+	outstanding     map[ncs.TransactionID]*outstanding
+	leaders         map[string][]*outstanding // those of SendAhead, by domain and then turn
 
 	history        history
 	unacknowledged map[ackKey]*incoming
@@ -97,12 +98,21 @@ func New(cfg Config) *Layer {
 	return &Layer{
 		cfg:            cfg,
 		jitter:         rand.Int64N,
+		firstID:        1,
+		numIDs:         ncs.MaxTransactionID,
 		lastID:         ncs.TransactionID(ticks % int64(ncs.MaxTransactionID)),
 		outstanding:    map[ncs.TransactionID]*outstanding{},
 		leaders:        map[string][]*outstanding{},
 		history:        newHistory(),
 		unacknowledged: map[ackKey]*incoming{},
 	}
+}
+
+// Confine has the layer use only the transaction ids from first to last. Call agents
+// that command the same endpoints must each have their own (7.2.1.2).
+func (l *Layer) Confine(first, last ncs.TransactionID) {
+	l.firstID, l.numIDs = first, last-first+1
+	l.lastID = first + l.lastID%l.numIDs
 }
 
 // Stats returns the layer's counters.

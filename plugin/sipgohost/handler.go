@@ -98,9 +98,15 @@ func (h *Host) receiveInvite(r *request, alone bool) bool {
 	replaces, isReplacing := parseReplaces(r)
 	number := numberOf(r.Recipient)
 	var ours bool
+	var pass string
+	if !isReplacing {
+		pass = h.passOf(r)
+	}
 	switch {
 	case isReplacing:
 		ours = strings.HasPrefix(replaces.localTag, tagPrefix)
+	case pass != "":
+		ours = true
 	case h.opts.Route != nil:
 		if number, ours = h.opts.Route(r.Request); !ours {
 			number = ""
@@ -111,7 +117,7 @@ func (h *Host) receiveInvite(r *request, alone bool) bool {
 	if !ours && !alone {
 		return false
 	}
-	setup, ok := h.admit(r, number)
+	setup, ok := h.admit(r, number, pass)
 	if !ok {
 		return true
 	}
@@ -137,9 +143,10 @@ func (h *Host) dial(r *request, setup plugin.Setup) (invite *serverInvite) {
 }
 
 // admit makes the checks of RFC 3261 8.2 on a new INVITE, and answers it if one fails.
-func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
+// A call with a pass has been let in and authorised by another node.
+func (h *Host) admit(r *request, number, pass string) (setup plugin.Setup, ok bool) {
 	var user string
-	if !h.Allows(r.source()) {
+	if pass == "" && !h.Allows(r.source()) {
 		if user, ok = h.authenticate(r); !ok {
 			return setup, false
 		}
@@ -165,7 +172,8 @@ func (h *Host) admit(r *request, number string) (setup plugin.Setup, ok bool) {
 	if hasPreconditions(setup.SDP) && !supports(r, "100rel") { // RFC 3312 11
 		return setup, !r.reply(sip.StatusExtensionRequired, sip.NewHeader("Require", "100rel"))
 	}
-	return setup, h.authorise(r, user, &setup)
+	setup.Pass = pass
+	return setup, pass != "" || h.authorise(r, user, &setup)
 }
 
 // authorise asks the host, and answers the request if it says no.

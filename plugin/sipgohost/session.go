@@ -179,6 +179,9 @@ func (s *session) place(call *plugin.Call) {
 	if setup.Account != nil {
 		s.credentials = Credentials{setup.Account.User, setup.Account.Password}
 	}
+	if setup.Node.IsValid() {
+		s.credentials = Credentials{}
+	}
 	if s.hops = s.host.hopsFor(setup); len(s.hops) == 0 {
 		s.log.Warn("there is no SIP proxy to send the call to")
 		s.end(plugin.CauseNoRoute)
@@ -202,6 +205,9 @@ func (s *session) place(call *plugin.Call) {
 }
 
 func (h *Host) hopsFor(setup plugin.Setup) []proxy {
+	if setup.Node.IsValid() {
+		return []proxy{nodeAt(setup.Node)}
+	}
 	if h.opts.NextHops != nil {
 		if names := h.opts.NextHops(setup); len(names) > 0 {
 			chosen, err := newProxySet(h, names)

@@ -80,7 +80,7 @@ func (o *outgoing) aim() {
 // try sends the INVITE to the first of the hops that are left.
 func (o *outgoing) try() {
 	s, via := o.s, o.hops[0]
-	domain := s.host.domainAt(via)
+	domain, toNode := s.host.domainAt(via), o.setup.Node.IsValid() && o.target == nil
 	if o.first.remote.uri.Scheme == "" {
 		from := fromOf(o.setup.From, domain)
 		o.first.local.name, o.first.local.uri = from.name, from.uri
@@ -102,12 +102,17 @@ func (o *outgoing) try() {
 		req := d.numbered(sip.INVITE, d.localSeq, slices.Concat([]sip.Header{d.contact()}, capabilities(), o.expiry.request(), o.headers)...)
 		*req.MaxForwards() = sip.MaxForwardsHeader(cmp.Or(o.setup.Hops, defaultMaxForwards))
 		req.AppendHeader(sip.NewHeader("P-Early-Media", "supported"))
-		identify(req, o.setup, domain, s.host.trusts(via.addr) && !o.unvouched)
+		identify(req, o.setup, domain, (toNode || s.host.trusts(via.addr)) && !o.unvouched)
+		if toNode {
+			req.AppendHeader(sip.NewHeader(passHeader, o.setup.Pass))
+		}
 		setBody(req, sdpType, o.setup.SDP)
 		return req
 	}
 	o.attempt = a
-	if s.send(&a.exchange); len(o.hops) > 1 {
+	if s.send(&a.exchange); toNode {
+		a.awaitNode()
+	} else if len(o.hops) > 1 {
 		a.timer.Start(s.after, failOverAfter, func() {
 			a.cancel(plugin.CauseTimerExpiry)
 			o.failOver()

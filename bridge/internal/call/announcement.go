@@ -22,8 +22,9 @@ type announcement struct {
 }
 
 // announcer returns nil if the cause has no announcement.
-func (sw *Switch) announcer(cause plugin.Cause) Destination {
-	if a, ok := sw.Tones.Announcements[uint8(cause)]; ok && !sw.Draining {
+func (c *Call) announcer(cause plugin.Cause) Destination {
+	// The node that has passed a call may have another route to try, and has its own announcements.
+	if a, ok := c.sw.Tones.Announcements[uint8(cause)]; ok && !c.sw.Draining && c.Passage.Count == 0 {
 		return &announcement{Announcement: a, cause: cause}
 	}
 	return nil

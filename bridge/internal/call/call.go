@@ -110,7 +110,7 @@ func (c *Call) next(cause plugin.Cause) (d Destination) {
 		return d
 	}
 	c.routes = nil
-	return c.sw.announcer(cause)
+	return c.announcer(cause)
 }
 
 // blamesRoute is true of the causes which say nothing of the called party: Q.850's class "resource unavailable", and silence.

@@ -107,7 +107,8 @@ type Request struct {
 	Hops    int
 	Account *settings.Account
 
-	Origin Destination
+	Origin  Destination
+	Passage Passage
 	// ViaHost sends the call to the host, whatever the number.
 	ViaHost bool
 	// Route, if not nil, is where the call goes, whatever the number.

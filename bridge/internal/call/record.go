@@ -79,7 +79,9 @@ func (c *Call) Amend() {
 	}
 	c.amending = true
 	c.sw.loop.Last(func() { // after the measurements that are on their way
-		c.amending = false
+		if c.amending = false; c.sw.Publish != nil && !c.recorded {
+			c.sw.Publish(c.ID)
+		}
 		// In this order, a crash between the two leaves the call with one record all the same.
 		if c.sw.Keep(c.Record); c.sw.Journal != nil && !c.recorded {
 			c.sw.Journal.Delete(string(c.ID))

@@ -41,28 +41,34 @@ func (sw *Switch) IsWhole(number dialplan.Number) bool {
 }
 
 // route returns where a call can go, in the order to try: the emergency routes, or
-// a line's own number, or the trunks of the longest prefix, or the host.
+// a line's own number, or the trunks of the longest prefix, this node's first, or the host.
 // Only a line may be where the call came from, and is then busy.
 func (sw *Switch) route(r Request) []Destination {
 	onward := func(all ...Destination) []Destination {
 		return slices.DeleteFunc(slices.Clone(all), func(d Destination) bool { return d == r.Origin })
 	}
+	key := sw.Plan.Key(r.To)
+	var routes []Destination
+	if line := sw.lines[key]; line != nil {
+		routes = []Destination{sw.reach(line, r)}
+	}
 	switch {
 	case r.Route != nil:
 		return []Destination{r.Route}
+	case r.Passage.Count > 0: // the first node has done the routing
+		return routes
 	case r.Emergency && len(sw.emergencyRoutes) > 0:
 		return onward(sw.emergencyRoutes...)
 	case r.ViaHost && !r.Emergency:
 		return []Destination{sw.host}
 	}
-	key := sw.Plan.Key(r.To)
-	var routes []Destination
-	if line := sw.lines[key]; line != nil {
-		routes = []Destination{line}
-	}
 	for prefix := range sw.Plan.Prefixes(key) {
-		if len(routes) == 0 {
-			routes = onward(sw.prefixes[prefix]...)
+		if len(routes) > 0 {
+			break
+		}
+		// Another node's trunk is a fail-over, and leads back to where a call from its twin has come from.
+		if routes = onward(sw.prefixes[prefix]...); len(routes) == len(sw.prefixes[prefix]) {
+			routes = append(routes, sw.Nodes.ByPrefix[prefix]...)
 		}
 	}
 	switch {

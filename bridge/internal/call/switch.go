@@ -27,9 +27,12 @@ type Switch struct {
 	// Overloaded, if not nil, is asked about each new call that is not an emergency.
 	Overloaded func() bool
 	// Keep gets the record of each call that has ended, and gets it again if it changes.
-	Keep   func(*Record)
-	Tally  Tally
-	Traces *trace.Archive
+	Keep func(*Record)
+	// Publish, in a cluster, is told of each record once, just before it is first kept.
+	Publish func(ID)
+	Nodes   Nodes
+	Tally   Tally
+	Traces  *trace.Archive
 	// Journal is nil if calls are not to outlive the process.
 	Journal Journal
 
@@ -112,7 +115,7 @@ func (c *Call) plan() bool {
 	}
 	if c.Refusal != 0 {
 		c.routes = nil
-		if announcer := sw.announcer(c.Refusal); announcer != nil {
+		if announcer := c.announcer(c.Refusal); announcer != nil {
 			c.routes = []Destination{announcer}
 		}
 	}

@@ -28,6 +28,7 @@ type Host struct {
 	Config
 	// Media is for new legs. Each keeps the one that it began with.
 	Media   *settings.Media
+	Cluster Cluster
 	waiting map[string]*leg // announced or resumed, and not yet attached
 	lastLeg uint64
 	streams atomic.Int64

@@ -30,7 +30,8 @@ type leg struct {
 	id      string
 	dialog  string // the SIP Call-ID that the host dialled with
 	side    *call.Side
-	called  bool // the call goes to the host
+	called  bool  // the call goes to the host
+	node    *node // and through it to another node
 	session session
 	timer   loop.Timer
 
@@ -47,7 +48,12 @@ type leg struct {
 
 func (h *Host) dial(setup *contract.Setup) (*leg, plugin.Cause) {
 	request, err := h.requestFromWire(setup)
-	if err != nil {
+	if pass := setup.GetPass(); pass != "" {
+		request, err = h.passedRequest(pass)
+	}
+	if cause, named := errors.AsType[plugin.Cause](err); named {
+		return nil, cause
+	} else if err != nil {
 		return nil, plugin.CauseUnallocatedNumber
 	}
 	l := h.newLeg()
@@ -130,7 +136,11 @@ func (l *leg) attach() {
 	l.side.Guard()
 	delete(l.host.waiting, l.id)
 	l.timer.Stop()
-	l.opened(requestToWire(l.side.Request, l.session.offer()))
+	setup := requestToWire(l.side.Request, l.session.offer())
+	if l.node != nil {
+		l.node.address(setup, l.side.Request)
+	}
+	l.opened(setup)
 }
 
 // Handle implements [call.Leg].

@@ -62,6 +62,7 @@ type Agent struct {
 	addresses *store.Table[[]netip.AddrPort]
 	chosen    map[string]choices
 	learnt    map[string][]netip.AddrPort // at start-up
+	cluster   *membership                 // nil with no cluster
 	strangers strangers
 	flood     floodgate
 	restarts  shed.Bucket
@@ -78,7 +79,11 @@ type Agent struct {
 type Status struct {
 	*settings.Line
 	State plugin.LineState
+	// Node is the one that serves it, in a cluster.
+	Node string
 }
+
+func (l *line) status() Status { return Status{l.Line, l.published, l.node()} }
 
 // New returns an agent with no lines. [Agent.Load] gives it some.
 func New(cfg Config) (a *Agent, err error) {
@@ -120,7 +125,7 @@ func (a *Agent) send(to netip.AddrPort, datagram []byte) {
 func (a *Agent) Lines() []Status {
 	all := make([]Status, len(a.lines))
 	for i, l := range a.lines {
-		all[i] = Status{l.Line, l.published}
+		all[i] = l.status()
 	}
 	return all
 }
@@ -129,7 +134,13 @@ func (a *Agent) Lines() []Status {
 func (a *Agent) States() map[plugin.LineState]int { return maps.Clone(a.states) }
 
 // Stats returns the counters of the NCS port.
-func (a *Agent) Stats() transaction.Stats { return a.layer.Stats() }
+func (a *Agent) Stats() transaction.Stats {
+	stats := a.layer.Stats()
+	if a.cluster != nil { // the screen answers those too
+		stats.Refused -= a.cluster.probed
+	}
+	return stats
+}
 
 // Quiet reports whether every MTA has caught up with its line.
 func (a *Agent) Quiet() bool { return a.busy == 0 }
@@ -140,6 +151,7 @@ func (a *Agent) SetMessageWaiting(number dialplan.Number, waiting bool) bool {
 	if l != nil {
 		l.messageWaiting = waiting
 		l.signalLamp()
+		share(a, lampTopic, string(l.key()), waiting)
 	}
 	return l != nil
 }

@@ -22,6 +22,8 @@ const (
 // tidy sends what can wait until the line needs nothing else.
 func (l *line) tidy() {
 	switch {
+	case len(l.strays) > 0 && l.mustAsk():
+		l.audit()
 	case len(l.strays) > 0 && l.lacks&connectionAudit == 0:
 		l.auditConnection(l.strays[0])
 	case len(l.strays) > 0 && l.legs() == nil:
@@ -43,10 +45,10 @@ func (l *line) audit() {
 	if learns {
 		info = append(info, ncs.Capabilities)
 	}
-	c.Params.Add(ncs.RequestedInfo, ncs.FormatInfo(info...))
-	c.yields = !l.suspect
+	c.Params.Add(ncs.RequestedInfo, ncs.FormatInfo(append(info, l.tenureInfo(c)...)...))
+	c.yields = !l.suspect && !l.mustAsk()
 	l.send(c, func(r *ncs.Response) {
-		if r.Code.IsTransient() && l.refusals < maxRefusals/2 {
+		if r.Code.IsTransient() && l.refusals < maxRefusals/2 || !l.keeps(r.Params) {
 			return
 		}
 		l.suspect, l.auditDue = false, postponed
@@ -175,6 +177,11 @@ func (l *line) redirect() {
 		})
 		return
 	}
+	l.sendTo(l.Redirect, func(done bool) { l.handedOver = done })
+}
+
+// sendTo gives the endpoint another notified entity.
+func (l *line) sendTo(entity string, then func(done bool)) {
 	p := l.profile()
 	events, signals := p.lift, []ncs.Event(nil)
 	if l.offHook { // the end of a short tone is notified to the new agent, which so learns of the off-hook
@@ -184,10 +191,13 @@ func (l *line) redirect() {
 	}
 	c := newCommand(ncs.NotificationRequest)
 	c.Params = ncs.Params{
-		{Name: ncs.NotifiedEntity, Value: l.Redirect}, {Name: ncs.RequestID, Value: l.agent.newRequestID()},
+		{Name: ncs.NotifiedEntity, Value: entity}, {Name: ncs.RequestID, Value: l.agent.newRequestID()},
 		{Name: ncs.RequestedEvents, Value: ncs.FormatEvents(events...)}, {Name: ncs.SignalRequests, Value: ncs.FormatEvents(signals...)},
 	}
-	l.send(c, func(r *ncs.Response) { l.handedOver, l.offHook = r.Code.IsSuccess(), r.Code == ncs.CodeOffHook })
+	l.send(c, func(r *ncs.Response) {
+		l.offHook = r.Code == ncs.CodeOffHook
+		then(r.Code.IsSuccess())
+	})
 }
 
 // sameEntity allows for an MTA that reports only the host (6.3.8.1).

@@ -52,6 +52,7 @@ type device struct {
 	rechecked time.Time
 	heard     time.Time
 	locating  bool
+	told      bool // it is being moved on another node's word, which is not to be shared again
 	listed    bool // it has been asked for its endpoints
 }
 
@@ -131,7 +132,9 @@ func (d *device) fellSilent() {
 func (d *device) learn(addrs ...netip.AddrPort) {
 	d.peer.Addrs = addrs
 	d.publishAddr()
-	d.agent.addresses.Put(d.String(), slices.Clone(addrs))
+	if d.agent.addresses.Put(d.String(), slices.Clone(addrs)); !d.told {
+		share(d.agent, addressTopic, d.String(), addrs)
+	}
 }
 
 // move has every line start over, unless the IP address in use is still good.

@@ -9,7 +9,9 @@ type feature uint16
 // The features, in the order in which they are given up.
 const (
 	extraSignal feature = 1 << iota // given up for that command only
+	hookAudit
 	capabilityAudit
+	entityAudit
 	connectionAudit
 	faxOption
 	nullSuites

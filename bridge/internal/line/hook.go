@@ -30,7 +30,7 @@ func (l *line) setHook(off bool) {
 
 // followHook acts on a telephone that has been lifted.
 func (l *line) followHook() {
-	if !l.offHook || l.Redirect != "" {
+	if !l.offHook || l.Redirect != "" || l.misled {
 		return
 	}
 	if g := l.active; l.phase == ringing {

@@ -81,6 +81,13 @@ type line struct {
 	fault      error // why it was last unreachable
 	looped     *loopback
 
+	// The line's place in a cluster.
+	tenure   tenure
+	vouched  bool // the MTA has just shown that this node is its notified entity
+	unnamed  bool // it has come by itself, and may have an entity that is no node's
+	conceded bool // a node with other lines has taken it
+	misled   bool // it talks to this node, and is to be sent to its owner
+
 	// The gap between the two, which step closes.
 	suspect  bool // the MTA may hold connections that we do not know of, so an audit comes first
 	auditDue bool // an audit comes when there is nothing else to do
@@ -136,6 +143,7 @@ func (l *line) changed() {
 			return
 		}
 		l.guard()
+		l.followShare()
 		l.followHook()
 		for _, g := range l.legs() {
 			g.arrange()
@@ -148,7 +156,7 @@ func (l *line) changed() {
 			l.agent.states[l.published]--
 			l.agent.states[state]++
 			l.published = state
-			l.agent.Changed(Status{l.Line, state})
+			l.agent.Changed(l.status())
 		}
 	})
 }
@@ -157,6 +165,8 @@ func (l *line) state() plugin.LineState {
 	switch {
 	case l.Redirect != "":
 		return plugin.LineOutOfService
+	case l.tenure == away:
+		return plugin.LineElsewhere
 	case l.reach == unknown:
 		return plugin.LineUnknown
 	case l.reach == unreachable:

@@ -34,8 +34,9 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 		l := gone[cfg.Endpoint]
 		if delete(gone, cfg.Endpoint); l == nil {
 			l = &line{Line: cfg, agent: a, suspect: true, leaving: true, published: plugin.LineUnknown}
-			a.waking.add(l)
-			added++
+			if added++; !l.isShared() { // or its lease decides
+				a.waking.add(l)
+			}
 		}
 		l.take(cfg)
 		l.moveTo(deviceKey{cfg.Endpoint.Domain(), cfg.Address}, devices)
@@ -58,10 +59,12 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 	}
 	for _, was := range before {
 		if a.byNumber[a.Switch.Plan.Key(was.Number)] == nil {
-			a.Changed(Status{was.Line, plugin.LineRemoved})
+			a.Changed(Status{Line: was.Line, State: plugin.LineRemoved})
 		}
 	}
-	a.learnt = nil
+	if a.regroup(); a.cluster == nil {
+		a.learnt = nil
+	}
 	a.publishNames()
 	a.keepAlive(0)
 	return added, removed
@@ -93,7 +96,7 @@ func (l *line) take(cfg *settings.Line) {
 		a.states[l.published]++
 	}
 	if l.leaving && old != cfg || renumbered || cfg.Name != old.Name || !reflect.DeepEqual(cfg.Account, old.Account) {
-		a.Changed(Status{l.Line, l.published})
+		a.Changed(l.status())
 	}
 	if l.leaving = false; cfg.Profile != old.Profile {
 		l.lacks = 0
@@ -149,7 +152,9 @@ func (l *line) leave() (gone bool) {
 		is := func(other *line) bool { return other == l }
 		delete(a.byEndpoint, l.Endpoint)
 		a.byDomain[l.device.domain], l.device.lines = slices.DeleteFunc(a.byDomain[l.device.domain], is), slices.DeleteFunc(l.device.lines, is)
-		l.abandon()
+		if l.abandon(); a.cluster != nil {
+			l.setTenure(away)
+		}
 		for _, timer := range []*loop.Timer{&l.timer, &l.outage, &l.backOff, &l.meter.timer} {
 			timer.Stop()
 		}

@@ -47,7 +47,7 @@ type Detail struct {
 func (h Handle) Detail() Detail {
 	l := h.l
 	d := Detail{
-		Status: Status{l.Line, l.published}, Addr: l.device.addr(), Heard: l.device.heard, Version: l.profile().version, Fault: l.diagnosis(),
+		Status: l.status(), Addr: l.device.addr(), Heard: l.device.heard, Version: l.profile().version, Fault: l.diagnosis(),
 		Chosen: l.choices.Forwards, Undisturbed: l.choices.DoNotDisturb, RejectsAnonymous: l.choices.RejectAnonymous,
 		Blocked: slices.Clone(l.choices.Blocked), MessageWaiting: l.messageWaiting,
 	}
@@ -64,6 +64,8 @@ func (l *line) diagnosis() string {
 	switch {
 	case l.Redirect != "":
 		return "it is redirected to " + l.Redirect
+	case l.tenure == away:
+		return ""
 	case l.device.Dynamic && !l.device.located():
 		return errNotHeard.Error()
 	case l.reach == unreachable:
@@ -87,6 +89,9 @@ func (h Handle) ClearChoices() {
 // Reset ends the line's calls, deletes its connections, forgets what was learnt of it, and arms it afresh.
 func (h Handle) Reset() error {
 	l := h.l
+	if l.tenure == away {
+		return fmt.Errorf("%w: ask node %s", errTaken, l.node())
+	}
 	if l.inEmergency() {
 		return errors.New("the line is in an emergency call")
 	}

@@ -30,7 +30,7 @@ type appointment struct {
 
 // add rests a line. One that has an appointment already keeps it.
 func (p *pacer) add(l *line) {
-	if l.resting = true; l.queued {
+	if l.resting, l.vouched = true, false; l.queued {
 		return
 	}
 	l.queued = true

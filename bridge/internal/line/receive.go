@@ -32,7 +32,15 @@ func (a *Agent) screen(from netip.AddrPort, c *ncs.Command) *ncs.Response {
 	if slices.ContainsFunc(lines, func(l *line) bool { return l.device.admits(from) }) {
 		return nil
 	}
+	if a.answersProbe(c) {
+		return &ncs.Response{Code: ncs.CodeOK}
+	}
 	if slices.ContainsFunc(lines, func(l *line) bool { return l.device.mayHaveMoved(from) }) {
+		if owner := ownerOf(lines); owner != "" && c.Verb == ncs.RestartInProgress { // it is for that node to find out
+			return new(redirection(owner))
+		} else if owner != "" {
+			lines[0].mislead()
+		}
 		return &ncs.Response{Code: ncs.CodeTransient} // a 5xx would silence a restarting MTA (6.4.3.5)
 	}
 	if len(lines) == 0 && (len(a.NCS.Allow) == 0 || netaddr.Within(a.NCS.Allow, from.Addr())) && a.strangers.remember(from, c.Endpoint.Domain()) {
@@ -51,20 +59,30 @@ func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Respo
 		return
 	}
 	if to := lines[0].Redirect; to != "" && c.Verb == ncs.RestartInProgress && !slices.ContainsFunc(lines, func(l *line) bool { return l.Redirect != to }) {
-		reply(ncs.Response{Code: ncs.CodeRedirected, Params: ncs.Params{{Name: ncs.NotifiedEntity, Value: to}}}) // 6.3.9
+		reply(redirection(to))
+		return
+	}
+	if owner := ownerOf(lines); owner != "" && c.Verb == ncs.RestartInProgress {
+		reply(redirection(owner))
 		return
 	}
 	reply(ncs.Response{Code: ncs.CodeOK})
 	for _, l := range lines {
 		l.guard()
-		l.heardFrom(from)
-		apply(l)
+		if l.heardFrom(from); l.calledIn(c) {
+			apply(l)
+		}
 		// One datagram must not draw thousands at once, nor must a city whose power is back.
 		if l.active == nil && !l.offHook && (len(lines) > paceBatch || c.Verb == ncs.RestartInProgress && !a.restarts.Take(restartRate)) {
 			a.waking.add(l)
 		}
 		l.changed()
 	}
+}
+
+// redirection answers an RSIP that is for another call agent (6.3.9).
+func redirection(entity string) ncs.Response {
+	return ncs.Response{Code: ncs.CodeRedirected, Params: ncs.Params{{Name: ncs.NotifiedEntity, Value: entity}}}
 }
 
 // understand returns what a command does to each of its lines.
@@ -118,6 +136,7 @@ func (l *line) notified(events []ncs.Event) {
 		l.offHook, l.handedOver, l.suspect = meaning(events[len(events)-1]) != ncs.OnHook, false, false
 		return
 	}
+	l.vouched = true
 	var keys []byte
 	complete := false
 	for _, e := range events {

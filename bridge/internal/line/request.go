@@ -67,7 +67,8 @@ func (l *line) notificationRequest() {
 
 func (l *line) request(c *command, r request, done func(*ncs.Response)) {
 	a := l.agent
-	if a.NCS.Name != "" {
+	names := a.NCS.Name != "" && l.holds()
+	if names {
 		c.Params.Add(ncs.NotifiedEntity, a.NCS.Name)
 	}
 	c.Params.Add(ncs.RequestID, a.newRequestID())
@@ -89,6 +90,8 @@ func (l *line) request(c *command, r request, done func(*ncs.Response)) {
 			fallthrough
 		case !code.IsSuccess():
 			l.armed = request{}
+		case names:
+			l.unnamed = false
 		}
 		if done(response); response.Code.IsSuccess() && r.alerts != nil && r.alerts.attached() {
 			r.alerts.present()

@@ -104,6 +104,9 @@ func (a *Agent) Resume(side *call.Side, from call.SavedSide) (call.Leg, error) {
 	}
 	*slot, l.offHook, l.resting, l.device.version = g, true, false, s.Version
 	l.take(l.Line) // a redirection waits for the call
+	if l.isShared() {
+		l.setTenure(here)
+	}
 	l.meter.interval, l.meter.since = s.Pulses, s.FirstPulse
 	side.ResumedAt(l)
 	a.Loop.Later(func() { g.retake(s.standing) })

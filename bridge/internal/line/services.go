@@ -29,6 +29,7 @@ func (l *line) save() {
 		l.choices.Endpoint = l.Endpoint.String()
 		l.agent.chosen[string(l.key())] = l.choices
 		l.agent.choices.Put(string(l.key()), l.choices)
+		share(l.agent, choicesTopic, string(l.key()), l.choices)
 	}
 }
 

@@ -44,7 +44,7 @@ type pending struct {
 
 // step sends the next command that the line needs, if it may send one.
 func (l *line) step() {
-	if l.resting || l.withdrawn || l.handedOver || l.backOff.Running() || l.pending != nil && !l.pending.yields {
+	if l.isDormant() || l.resting || l.withdrawn || l.handedOver || l.backOff.Running() || l.pending != nil && !l.pending.yields {
 		return
 	}
 	d := l.device
@@ -57,11 +57,14 @@ func (l *line) step() {
 		return
 	}
 	if next := l.next(); next != nil {
-		l.abandon()
+		if l.abandon(); l.mustAsk() && !l.misled {
+			next = l.audit
+		}
 		next()
 	} else if l.pending == nil {
 		l.tidy()
 	}
+	l.vouched = false
 }
 
 // next returns what sends the most urgent command, or nil.
@@ -69,6 +72,8 @@ func (l *line) next() func() {
 	switch {
 	case l.Redirect != "":
 		return l.redirect
+	case l.misled:
+		return l.handOver
 	case l.suspect:
 		return l.audit
 	case len(l.doomed) > 0:

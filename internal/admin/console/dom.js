@@ -53,8 +53,8 @@ export const mono = (text) => h("span.mono", text);
 const tones = {
   good: ["idle", "up", "ready", "in-service", "answered"],
   live: ["in-call", "ringing", "off-hook", "calling", "alerting"],
-  warn: ["unknown", "out-of-service", "draining", "joining", "starting"],
-  bad: ["unreachable", "down", "away", "cancelled", "emergency"],
+  warn: ["unknown", "out-of-service", "draining", "joining", "starting", "cut-off"],
+  bad: ["unreachable", "down", "away", "cancelled", "silent", "dead", "emergency"],
 };
 export const toneOf = (state) => Object.keys(tones).find((tone) => tones[tone].includes(state)) ?? "plain";
 export const badge = (text, tone = toneOf(text)) => h(`span.badge.${tone}`, text);

@@ -52,6 +52,7 @@ function diagnose(line, status) {
   const always = line.forwarding.always ?? line.provisioned_forwarding.always;
   const notice = (tone, headline, ...more) => h(`p.notice.${tone}`, h("b", headline), " ", more);
   const found = [
+    line.state === "elsewhere" && notice("plain", line.node ? `Node ${line.node} serves this line.` : "Another node serves this line.", "Its console has the line's state and messages."),
     line.fault && notice("bad", `${line.fault[0].toUpperCase()}${line.fault.slice(1)}.`, remedies[line.state]?.(line),
       line.state in remedies && [" If it calls in by another name, it is among the ", h("a", { href: "#/unprovisioned" }, "unprovisioned MTAs"), "."]),
     always && notice("warn", `Every call is forwarded to ${always}.`, line.forwarding.always ? "The subscriber set that." : "That is in lines.csv."),
@@ -64,6 +65,7 @@ function diagnose(line, status) {
 
 const device = (line) => facts(
   ["Endpoint", mono(line.endpoint)],
+  ["Node", line.node],
   ["Address", line.address ? mono(line.address) : "not known"],
   ["Last heard", line.heard ? `${moment(line.heard)}, ${ago(line.heard)}` : "never"],
   ["Protocol", line.protocol],

@@ -3,7 +3,7 @@ import { badge, card, fill, h, mono, table } from "./dom.js";
 import { ago } from "./format.js";
 import { choice, field, listing } from "./listing.js";
 
-export const lineStates = ["idle", "off-hook", "ringing", "in-call", "unknown", "unreachable", "out-of-service"];
+export const lineStates = ["idle", "off-hook", "ringing", "in-call", "unknown", "unreachable", "out-of-service", "elsewhere"];
 
 export function linesPage(parameters) {
   const list = listing("#/lines", parameters, [
@@ -12,6 +12,7 @@ export function linesPage(parameters) {
   ], (filters, page) => getPage("/lines", { ...filters, ...page }), (lines) => table([
     ["Number", (l) => h("a.mono", { href: path`#/lines/${l.number}` }, l.number)],
     ["State", (l) => badge(l.state)],
+    ...(lines.some((l) => l.node) ? [["Node", (l) => l.node]] : []),
     ["Name", (l) => h("bdi", l.name)],
     ["Endpoint", (l) => mono(l.endpoint), "wide"],
   ], lines, "No line matches."));

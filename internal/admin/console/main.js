@@ -7,13 +7,14 @@ import { badge, empty, fill, h } from "./dom.js";
 import { counted, learnCauses } from "./format.js";
 import { linePage } from "./line.js";
 import { linesPage, unprovisionedPage } from "./lines.js";
+import { nodesPage } from "./nodes.js";
 import { overviewPage, stateOf } from "./overview.js";
 import { gatewaysPage, trunksPage } from "./trunks.js";
 
 const interval = 2000;
 const pages = {
   "": overviewPage, lines: linesPage, "lines/": linePage, unprovisioned: unprovisionedPage, trunks: trunksPage,
-  gateways: gatewaysPage, calls: callsPage, "calls/": callPage, history: historyPage,
+  gateways: gatewaysPage, nodes: nodesPage, calls: callsPage, "calls/": callPage, history: historyPage,
 };
 const missingPage = () => ({ title: "No such page", view: empty("There is no such page."), refresh() {} });
 const [main, offline, health, find] = ["main", "#offline", "#health", "#find"].map((name) => document.querySelector(name));
