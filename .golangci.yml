@@ -60,6 +60,8 @@ linters:
               desc: the gateway uses no simulator
             - pkg: github.com/tandemgw/tandem/bicc/exchange
               desc: the gateway uses no simulator
+            - pkg: github.com/nats-io
+              desc: only natsbus knows NATS
         legs:
           files: ["${base-path}/bridge/internal/**", "!$test"]
           list-mode: lax
