@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -27,10 +28,8 @@ type district struct {
 	*rig.Cluster
 	phones []*subscriber
 	groups map[ncs.Endpoint]uint8
-	// loses, if not nil, picks datagrams to lose.
-	loses func(from, to netip.AddrPort, data []byte) bool
 	// unpoliced is for while the storage and the first lines.csv do not say who has a lease.
-	unpoliced bool
+	unpoliced atomic.Bool
 }
 
 type subscriber struct {
@@ -42,7 +41,7 @@ type subscriber struct {
 
 const districtMTAs = 12
 
-// inDistrict starts no node. Every third MTA is dynamic, and columns are more of lines.csv, as name=value.
+// inDistrict starts no node. Every third MTA is dynamic, and the last two speak plain MGCP. columns are more of lines.csv, as name=value.
 func inDistrict(t *testing.T, seed uint64, columns []string, body func(*district)) {
 	t.Helper()
 	rig.RunCluster(t, seed, func(c *rig.Cluster) {
@@ -60,6 +59,9 @@ func inDistrict(t *testing.T, seed uint64, columns []string, body func(*district
 			if i%3 == 0 {
 				where, cfg.MaxWaitingDelay = "dynamic", 2*time.Second
 			}
+			if i >= districtMTAs-2 {
+				cfg.Dialect = []mta.Dialect{mta.MGCP10, mta.MGCP01}[i%2]
+			}
 			m := rig.Must(mta.New(rig.Must(c.Net.ListenPacket(addr)), cfg))
 			defer m.Close()
 			for n := 1; n <= cfg.Lines; n++ {
@@ -68,7 +70,7 @@ func inDistrict(t *testing.T, seed uint64, columns []string, body func(*district
 			}
 		}
 		d.learnGroups()
-		c.Watch(d.police)
+		d.lose(nil)
 		body(d)
 	})
 }
@@ -88,21 +90,28 @@ func (d *district) learnGroups() {
 	}
 }
 
-func (d *district) police(from, to netip.AddrPort, data []byte) bool {
-	if d.loses != nil && d.loses(from, to, data) {
-		return false
-	}
+// lose has the datagrams that picks picks lost, or with nil none.
+func (d *district) lose(picks func(from, to netip.AddrPort, data []byte) bool) {
+	d.Watch(func(from, to netip.AddrPort, data []byte) bool {
+		if picks != nil && picks(from, to, data) {
+			return false
+		}
+		d.police(from, data)
+		return true
+	})
+}
+
+func (d *district) police(from netip.AddrPort, data []byte) {
 	for text := range ncs.Split(data) {
 		m, _ := ncs.Parse(text)
 		c, ok := m.(*ncs.Command)
-		if !ok || from.Port() != ncs.CallAgentPort || d.unpoliced || c.Params.Get(ncs.NotifiedEntity) != fmt.Sprintf("ca@[%s]:%d", from.Addr(), from.Port()) {
+		if !ok || from.Port() != ncs.CallAgentPort || d.unpoliced.Load() || c.Params.Get(ncs.NotifiedEntity) != fmt.Sprintf("ca@[%s]:%d", from.Addr(), from.Port()) {
 			continue
 		}
 		if owner := d.Storage.Owner(d.groups[c.Endpoint]); owner == "" || rig.NodeAddr(int(owner[0]-'a')) != from.Addr() {
 			d.Errorf("%s has named itself to a line of node %q:\n%s", from, owner, text)
 		}
 	}
-	return true
 }
 
 // three starts nodes a, b and c, each with its part of more, and lets them settle.

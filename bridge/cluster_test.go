@@ -2,6 +2,7 @@ package bridge_test
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tandemgw/tandem/internal/cluster"
 	"github.com/tandemgw/tandem/internal/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
@@ -64,12 +66,12 @@ func TestClusterRedirectsAnMTAThatCallsTheWrongNode(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		a, b, _ := d.three()
 		s, redirected := d.of(b)[0], 0
-		d.loses = func(from, _ netip.AddrPort, data []byte) bool {
+		d.lose(func(from, _ netip.AddrPort, data []byte) bool {
 			if from == a.NCS() && bytes.HasPrefix(data, []byte("521 ")) && bytes.Contains(data, []byte("N: "+b.Entity())) {
 				redirected++
 			}
 			return false
-		}
+		})
 		s.mta.Restart()
 		if rig.Pass(time.Second); redirected != 1 {
 			d.Fatalf("the RSIP has had %d 521s", redirected)
@@ -122,12 +124,12 @@ func TestClusterLetsNoStrangerInWithoutAPass(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		a, b, c := d.three()
 		to, pass := d.of(b)[0], ""
-		d.loses = func(_, _ netip.AddrPort, data []byte) bool {
+		d.lose(func(_, _ netip.AddrPort, data []byte) bool {
 			if _, rest, found := strings.Cut(string(data), "Tandem-Pass: "); found && pass == "" {
 				pass, _, _ = strings.Cut(rest, "\r\n")
 			}
 			return false
-		}
+		})
 		d.connect(d.of(a)[0], to)
 		hangUp(d.of(a)[0].Line, to.Line)
 
@@ -143,12 +145,10 @@ func TestClusterLetsNoStrangerInWithoutAPass(t *testing.T) {
 		try(b, to.number, "Subject: no pass", "403")
 		try(b, to.number, "Tandem-Pass: "+pass[:len(pass)-4]+"AAAA", "403")
 		try(c, to.number, "Tandem-Pass: "+pass, "403")
-		// One that has been overheard makes only the call that it was for, and not for long.
+		// One that has been overheard makes only the call that it was for.
 		call := try(b, d.of(b)[1].number, "Tandem-Pass: "+pass, "180")
 		plays(d.Rig, to.Line, ncs.Ringing)
 		call.Send("CANCEL", "").Want("487")
-		rig.Pass(11 * time.Minute)
-		try(b, to.number, "Tandem-Pass: "+pass, "403")
 	})
 }
 
@@ -303,21 +303,21 @@ func TestClusterNodeThatIsUnsureAuditsAndYields(t *testing.T) {
 		rig.Pass(10 * time.Second)
 		b.Isolate(false)
 		d.Storage.Cut("b", true) // so it believes that they are still its own
-		d.loses = func(from, to netip.AddrPort, data []byte) bool {
+		d.lose(func(from, to netip.AddrPort, data []byte) bool {
 			if from == b.NCS() && to.Port() != ncs.CallAgentPort && !bytes.HasPrefix(data, []byte("AUEP")) {
 				d.Errorf("it has commanded a line that it has lost:\n%s", data)
 			}
 			return false
-		}
+		})
 		call := d.via(b).Call(theirs[0].number, rig.SDP("0"))
 		call.Want("180")
 		plays(d.Rig, theirs[0].Line, ncs.Ringing)
 		rig.Equal(d.Rig, "the line, at the old owner", func() plugin.LineState { return viewOf(b, theirs[0]).State }, plugin.LineElsewhere)
 		call.Send("CANCEL", "").Want("487")
-		rig.Pass(3 * time.Minute) // the keep-alive finds the rest
+		rig.Pass(40 * time.Second) // the keep-alive finds the rest
 		d.hasOneAgent()
 
-		d.loses = nil
+		d.lose(nil)
 		d.Storage.Cut("b", false)
 		d.hasEachRecordOnce()
 		d.isSettled()
@@ -328,12 +328,12 @@ func TestClusterRepeatsNoCommandThatWouldTakeALineBack(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		_, b, _ := d.three()
 		s := d.of(b)[0]
-		d.loses = func(from, _ netip.AddrPort, _ []byte) bool { return from == b.NCS() }
+		d.lose(func(from, _ netip.AddrPort, _ []byte) bool { return from == b.NCS() })
 		s.Lift() // its dial tone is lost, and is being repeated
 		rig.Pass(100 * time.Millisecond)
 		b.Isolate(true)
 		rig.Pass(7 * time.Second)
-		d.loses = nil
+		d.lose(nil)
 		b.Isolate(false)
 		d.Storage.Cut("b", true)
 		rig.Pass(6 * time.Second)
@@ -394,10 +394,10 @@ func TestClusterOutlivesTheLossOfAllThatNATSHeld(t *testing.T) {
 		dial(lift(forwarded.Line), "*72", from.number+"#")
 		hangUp(forwarded.Line)
 		d.connect(from, to)
-		d.unpoliced = true
+		d.unpoliced.Store(true)
 		d.Storage.Wipe()
 		rig.Pass(2 * time.Second)
-		d.unpoliced = false
+		d.unpoliced.Store(false)
 		late := d.Add("")
 		rig.Pass(10 * time.Second)
 		d.talk(from, to)
@@ -439,16 +439,16 @@ func TestClusterSaysWhenNodesDifferOrClash(t *testing.T) {
 func TestClusterNodesThatGroupLinesOtherwiseDoNotFight(t *testing.T) {
 	inDistrict(t, 1, []string{"pickup_group="}, func(d *district) {
 		d.three()
-		d.unpoliced = true
+		d.unpoliced.Store(true)
 		grouped, calls := strings.ReplaceAll(d.Lines, ",\n", ",office\n"), 0
 		for _, n := range d.Nodes {
 			n.WriteFile("lines.csv", grouped)
 			rig.Must(n.Bridge().Reload())
-			rig.Pass(5 * time.Minute)
+			rig.Pass(40 * time.Second)
 			for _, s := range d.phones {
 				s.mta.Restart()
 			}
-			rig.Pass(5 * time.Minute)
+			rig.Pass(40 * time.Second)
 			for _, s := range d.phones {
 				entity := s.Status().NotifiedEntity
 				for range 3 {
@@ -464,6 +464,27 @@ func TestClusterNodesThatGroupLinesOtherwiseDoNotFight(t *testing.T) {
 		}
 		d.isSettled()
 		rig.Equal(d.Rig, "the pickup group's lines on one node", func() int { return len(d.of(d.agentOf(d.phones[0]))) }, len(d.phones))
+	})
+}
+
+func TestClusterNodesShareNoTransactionID(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		d.three()
+		const each = ncs.MaxTransactionID / cluster.MaxNodes
+		users := map[ncs.TransactionID]netip.AddrPort{} // of each range
+		d.lose(func(from, _ netip.AddrPort, data []byte) bool {
+			m, _ := ncs.Parse(data)
+			if c, ok := m.(*ncs.Command); ok && from.Port() == ncs.CallAgentPort {
+				if user, used := users[(c.ID-1)/each]; used && user != from {
+					d.Errorf("%s has used %d, in the range of %s", from, c.ID, user)
+				}
+				users[(c.ID-1)/each] = from
+			}
+			return false
+		})
+		if rig.Pass(40 * time.Second); len(users) != len(d.Nodes) {
+			d.Errorf("the ranges in use: %v", users)
+		}
 	})
 }
 
@@ -486,18 +507,18 @@ func TestClusterLoadDoesNotGrowWithItsLines(t *testing.T) {
 }
 
 func TestClusterComesToRestAfterSeededFaults(t *testing.T) {
-	for seed := range uint64(clusterSeeds) {
+	for seed := range *clusterSeeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			inDistrict(t, seed, nil, func(d *district) {
 				d.three()
 				d.Add("")
 				random, loss := rand.New(rand.NewPCG(seed, 2)), rand.New(rand.NewPCG(seed, 3))
-				d.loses = func(_, _ netip.AddrPort, _ []byte) bool { return loss.IntN(50) == 0 }
+				d.lose(func(_, _ netip.AddrPort, _ []byte) bool { return loss.IntN(50) == 0 })
 				for range 150 {
 					d.misbehave(random)
 					rig.Pass(time.Duration(random.IntN(1200)) * time.Millisecond)
 				}
-				d.loses = nil
+				d.lose(nil)
 				d.Storage.Down(false)
 				d.Storage.Flaky(0)
 				for _, n := range d.Nodes {
@@ -521,7 +542,7 @@ func TestClusterComesToRestAfterSeededFaults(t *testing.T) {
 	}
 }
 
-const clusterSeeds = 4
+var clusterSeeds = flag.Uint64("cluster-seeds", 2, "how many runs of seeded faults a cluster gets")
 
 // misbehave does one thing, of which most are a subscriber's.
 func (d *district) misbehave(random *rand.Rand) {

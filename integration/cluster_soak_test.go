@@ -48,9 +48,8 @@ func inNamespaces(t *testing.T, body func(*region)) {
 		cmd := exec.Command(os.Args[0], "-test.v", "-test.timeout=30m", "-test.run=^"+t.Name()+"$")
 		// With a mount namespace too, the names of the machines' go with the process, however it ends.
 		cmd.Env, cmd.SysProcAttr = append(os.Environ(), insideSite+"=1", guestBinary+"="+binary), &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
-		out, err := cmd.CombinedOutput()
-		t.Logf("\n%s", out)
-		check(t, err)
+		cmd.Stdout, cmd.Stderr = t.Output(), t.Output()
+		check(t, cmd.Run())
 		return
 	}
 	check(t, os.MkdirAll("/run/netns", 0o755))

@@ -182,7 +182,10 @@ sip.listen = "%[7]s"
 // newExchange answers every call with the callee's tone.
 func (r *region) newExchange(node m3ua.PointCode) net.Addr {
 	listener := must(net.Listen("tcp", netip.AddrPortFrom(r.here(), 0).String()))
-	x := exchange.New(listener, exchange.Config{OPC: 200, DPC: node, FirstCIC: 1, LastCIC: 100, Media: []netip.Addr{r.here()}})
+	x := exchange.New(listener, exchange.Config{
+		OPC: 200, DPC: node, FirstCIC: 1, LastCIC: 100,
+		Media: []netip.Addr{r.here()}, Allow: []netip.Prefix{netip.PrefixFrom(r.here(), 24).Masked()},
+	})
 	r.Cleanup(x.Close)
 	go func() {
 		for {

@@ -22,6 +22,7 @@ const nodeSettings = `state = "state"
 listen = "%[1]s:2727"
 lines = "lines.csv"
 allow = ["127.0.1.0/24"]
+keep_alive = "30s"
 [media]
 address = "127.0.0.1"
 timeout = "0s"

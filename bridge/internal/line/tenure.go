@@ -186,7 +186,7 @@ func (l *line) handOver() {
 	c := newCommand(ncs.AuditEndpoint)
 	c.Params.Add(ncs.RequestedInfo, ncs.FormatInfo(ncs.NotifiedEntity))
 	l.send(c, func(r *ncs.Response) {
-		l.suspect = false
+		l.suspect = r.Code.IsTransient() && l.refusals < maxRefusals/2
 		if other, _ := l.agent.cluster.nodeOf(r.Params.Get(ncs.NotifiedEntity)); other != nil {
 			l.depart()
 		}
