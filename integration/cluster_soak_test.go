@@ -137,7 +137,7 @@ func TestSoakClusterLosesANodeOfTenThousandLines(t *testing.T) {
 		o := newOrdeal(r, 31_000, 8)
 		o.logLoad()
 		lost := len(o.linesOf(o.nodes[1]))
-		if o.step("kill a node", o.nodes[0], func() { o.killNode(o.nodes[1]) }); lost < 10_000 || o.takeOver > promisedTakeOver {
+		if o.step("kill a node", o.nodes[0], someMayFail, func() { o.killNode(o.nodes[1]) }); lost < 10_000 || o.takeOver > promisedTakeOver {
 			t.Errorf("%d lines were taken over in %v", lost, o.takeOver)
 		}
 		o.logRates()

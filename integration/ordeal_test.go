@@ -27,7 +27,9 @@ import (
 
 const (
 	londonNumber = "442079460000"
-	// A call of the background traffic gives up soon, since its node may be dead. Any other has to work.
+	// firstKey is how soon a subscriber dials. Keys are lost in the 200 ms of dial tone that a redirected line hears first.
+	firstKey = 250 * time.Millisecond
+	// A call that may fail gives up soon, since its node may be dead.
 	trafficPatience = 2 * time.Second
 	callPatience    = 20 * time.Second
 )
@@ -58,12 +60,12 @@ func newOrdeal(r *region, lines, callers int) *ordeal {
 
 func (o *ordeal) run() {
 	a, b, c := o.nodes[0], o.nodes[1], o.nodes[2]
-	o.step("kill a node", a, func() { o.killNode(b) })
-	o.step("start it again", a, func() {
+	o.step("kill a node", a, someMayFail, func() { o.killNode(b) })
+	o.step("start it again", a, noneMayFail, func() {
 		b.start()
 		o.awaitShares()
 	})
-	o.step("cut a node off from NATS", c, func() {
+	o.step("cut a node off from NATS", c, noneMayFail, func() {
 		before := o.linesOf(c)
 		o.cutFromNATS(c, true)
 		o.awaitAlarm(a, "node c is cut off from NATS")
@@ -73,7 +75,7 @@ func (o *ordeal) run() {
 			o.Fatalf("it had %d lines, and has %d", len(before), len(after))
 		}
 	})
-	o.step("cut it off from everything, and heal it", a, func() {
+	o.step("cut it off from everything, and heal it", a, someMayFail, func() {
 		theirs := o.linesOf(c)
 		o.cutFromAll(c, true)
 		o.awaitOthers(theirs, c)
@@ -82,11 +84,11 @@ func (o *ordeal) run() {
 		o.awaitShares()
 	})
 	o.hasEachRecordOnce()
-	o.step("kill the NATS server that leads", b, func() {
+	o.step("kill the NATS server that leads", b, noneMayFail, func() {
 		o.leader().kill()
 		o.hasEachRecordOnce()
 	})
-	o.step("kill all of NATS", b, func() {
+	o.step("kill all of NATS", b, noneMayFail, func() {
 		for _, s := range o.servers {
 			s.kill()
 		}
@@ -97,14 +99,14 @@ func (o *ordeal) run() {
 	if a.status().RecordsWaiting == 0 {
 		o.Fatal("no record waits for NATS")
 	}
-	o.step("start NATS again, and add a node", c, func() {
+	o.step("start NATS again, and add a node", c, noneMayFail, func() {
 		for _, s := range o.servers {
 			s.start()
 		}
 		o.newNode().start()
 		o.awaitShares()
 	})
-	o.step("drain a node", a, func() {
+	o.step("drain a node", a, someMayFail, func() {
 		o.tandem(a, "drain")
 		o.awaitShares()
 	})
@@ -114,9 +116,21 @@ func (o *ordeal) run() {
 	o.hasEachRecordOnce()
 }
 
+// A harm is what a step may do to the calls that are placed meanwhile.
+type harm bool
+
+const (
+	someMayFail harm = true
+	noneMayFail harm = false
+)
+
 // step does one thing under calls. One of those, between two lines of a node, has to outlive it.
-func (o *ordeal) step(name string, survivor *clusterNode, do func()) {
+func (o *ordeal) step(name string, survivor *clusterNode, harmful harm, do func()) {
 	o.Helper()
+	patience, complain := callPatience, o.Errorf
+	if harmful {
+		patience, complain = trafficPatience, func(string, ...any) {}
+	}
 	began, theirs := time.Now(), o.quietLinesOf(survivor)
 	from, to := theirs[0], theirs[1]
 	check(o.T, o.connect(from, to, callPatience))
@@ -130,8 +144,10 @@ func (o *ordeal) step(name string, survivor *clusterNode, do func()) {
 		traffic.Go(func() {
 			for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
 				pair := rand.Perm(len(own))
-				if made.Add(1); o.connect(own[pair[0]], own[pair[1]], trafficPatience) != nil {
+				made.Add(1)
+				if err := o.connect(own[pair[0]], own[pair[1]], patience); err != nil {
 					failed.Add(1)
+					complain("%s: %v", name, err)
 				}
 				own[pair[0]].HangUp()
 				own[pair[1]].HangUp()
@@ -231,6 +247,10 @@ func (o *ordeal) dial(l *regionLine, keys string, patience time.Duration) error 
 	err := o.see(l, "rest", patience, isIdle)
 	if err == nil {
 		l.Lift()
+		err = o.see(l, "dial tone", patience, plays(ncs.DialTone))
+	}
+	if err == nil {
+		time.Sleep(firstKey)
 		err = o.see(l, "dial tone", patience, plays(ncs.DialTone))
 		l.Dial(keys)
 	}

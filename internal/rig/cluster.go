@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -42,6 +43,7 @@ type Cluster struct {
 
 	mu       sync.Mutex
 	isolated map[netip.Addr]bool
+	refusals map[string]bool // those of SIP that have been delivered
 	watch    func(from, to netip.AddrPort, data []byte) bool
 }
 
@@ -61,7 +63,7 @@ func RunCluster(t *testing.T, seed uint64, body func(*Cluster)) {
 	t.Helper()
 	inBubble(t, Options{}, func(r *Rig) {
 		c := &Cluster{
-			Rig: r, isolated: map[netip.Addr]bool{},
+			Rig: r, isolated: map[netip.Addr]bool{}, refusals: map[string]bool{},
 			Storage: &Storage{cut: map[string]bool{}, ledger: map[string]message{}, random: rand.New(rand.NewPCG(seed, 1))},
 		}
 		r.Proxy = r.NewPeer(ProxyAddr)
@@ -78,7 +80,14 @@ func RunCluster(t *testing.T, seed uint64, body func(*Cluster)) {
 func (c *Cluster) delivers(from, to netip.AddrPort, data []byte) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return !c.isolated[from.Addr()] && !c.isolated[to.Addr()] && (c.watch == nil || c.watch(from, to, data))
+	if c.isolated[from.Addr()] || c.isolated[to.Addr()] || c.refusals[string(data)] || c.watch != nil && !c.watch(from, to, data) {
+		return false
+	}
+	// On a repeated refusal sipgo sleeps with a mutex held, and a second repeat would wait for that and so stop fake time.
+	if status, isResponse := bytes.CutPrefix(data, []byte("SIP/2.0 ")); isResponse && status[0] >= '3' {
+		c.refusals[string(data)] = true
+	}
+	return true
 }
 
 // Watch is [memnet.Network.Filter] for what is not lost to a node's isolation. It sees one datagram at a time.
