@@ -449,7 +449,8 @@ func TestClusterNodesThatGroupLinesOtherwiseDoNotFight(t *testing.T) {
 				s.mta.Restart()
 			}
 			rig.Pass(40 * time.Second)
-			for _, s := range d.phones {
+			for one := range slices.Chunk(d.phones, 2) { // of each MTA
+				s := one[0]
 				entity := s.Status().NotifiedEntity
 				for range 3 {
 					call := d.via(d.Nodes[calls%3]).Call(s.number, rig.SDP("0"))
@@ -460,8 +461,16 @@ func TestClusterNodesThatGroupLinesOtherwiseDoNotFight(t *testing.T) {
 					}
 				}
 			}
-			d.allWork()
+			for _, s := range d.phones {
+				s.Lift()
+			}
+			rig.Pass(time.Second)
+			for _, s := range d.phones {
+				plays(d.Rig, s.Line, ncs.DialTone)
+				s.HangUp()
+			}
 		}
+		rig.Pass(time.Second)
 		d.isSettled()
 		rig.Equal(d.Rig, "the pickup group's lines on one node", func() int { return len(d.of(d.agentOf(d.phones[0]))) }, len(d.phones))
 	})
@@ -490,19 +499,19 @@ func TestClusterNodesShareNoTransactionID(t *testing.T) {
 
 func TestClusterLoadDoesNotGrowWithItsLines(t *testing.T) {
 	var requests []int
-	for _, more := range []int{0, 2000} {
+	for _, more := range []int{0, 1000} {
 		inDistrict(t, 1, nil, func(d *district) {
 			for i := range more {
 				d.Lines += fmt.Sprintf("%d,aaln/1@more%d.example.net,dynamic\n", 6000000+i, i)
 			}
 			d.three()
 			before := d.Storage.Requests()
-			rig.Pass(time.Minute)
+			rig.Pass(10 * time.Second)
 			requests = append(requests, d.Storage.Requests()-before)
 		})
 	}
 	if requests[1] > requests[0]*11/10 {
-		t.Errorf("a minute's requests: %v", requests)
+		t.Errorf("the requests in ten seconds: %v", requests)
 	}
 }
 

@@ -236,8 +236,10 @@ func (r *Rig) startSIP(addr netip.AddrPort, opts Options) {
 	})
 }
 
-func (r *Rig) launch(context.Context) (contract.GatewayClient, func(), error) {
-	time.Sleep(r.Downtime)
+func (r *Rig) launch(ctx context.Context) (contract.GatewayClient, func(), error) {
+	if time.Sleep(r.Downtime); ctx.Err() != nil {
+		return nil, nil, ctx.Err()
+	}
 	listener, server := bufconn.Listen(1<<16), grpc.NewServer(grpc.WaitForHandlers(true), grpc.StreamInterceptor(r.awaitStall))
 	contract.RegisterGatewayServer(server, &bridge.Server{Log: r.logger, Open: func(s *settings.Settings, hostID string) (*bridge.Gateway, func(), error) {
 		if r.forgets.Swap(false) {
