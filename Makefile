@@ -31,6 +31,7 @@ interop:
 
 soak:
 	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 2h -v ./integration
+	go test $(TESTFLAGS) -count=1 ./bridge -run ClusterComesToRest -cluster-seeds 40
 
 # Go fuzzes one target at a time. An input that fails is saved under testdata/fuzz.
 fuzz:

@@ -131,7 +131,7 @@ func (d *district) running() []*rig.Node {
 
 // agentOf returns the node that a line's MTA would notify, or nil.
 func (d *district) agentOf(s *subscriber) *rig.Node {
-	entity := s.Status().NotifiedEntity
+	entity := cmp.Or(s.Status().NotifiedEntity, d.Nodes[0].Entity()) // as it is provisioned
 	if i := slices.IndexFunc(d.Nodes, func(n *rig.Node) bool { return n.Entity() == entity }); i >= 0 {
 		return d.Nodes[i]
 	}
@@ -202,7 +202,7 @@ func (d *district) connect(from, to *subscriber) {
 func (d *district) talk(parties ...*subscriber) {
 	d.Helper()
 	for _, s := range parties {
-		if status := s.Status(); status.Connections != 1 || status.Signal != "" || viewOf(cmp.Or(d.agentOf(s), d.Nodes[0]), s).State != plugin.LineInCall {
+		if status := s.Status(); status.Connections != 1 || status.Signal != "" || viewOf(d.agentOf(s), s).State != plugin.LineInCall {
 			d.Fatalf("line %s is not in its call: %+v", s.number, status)
 		}
 	}

@@ -324,6 +324,23 @@ func TestClusterNodeThatIsUnsureAuditsAndYields(t *testing.T) {
 	})
 }
 
+func TestClusterNodeThatGetsItsGroupsBackAsksAfterTheirLines(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		a, b := d.Add(""), d.Add("")
+		for _, n := range d.Nodes { // so that nothing else finds out
+			n.Edit("tandem.toml", `keep_alive = "30s"`, `keep_alive = "1h"`)
+			rig.Must(n.Bridge().Reload())
+		}
+		rig.Pass(5 * time.Second)
+		a.Isolate(true)
+		rig.Pass(7 * time.Second)
+		b.Stop()
+		a.Isolate(false)
+		rig.Pass(3 * time.Second)
+		d.isSettled()
+	})
+}
+
 func TestClusterRepeatsNoCommandThatWouldTakeALineBack(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		_, b, _ := d.three()
@@ -497,6 +514,18 @@ func TestClusterNodesShareNoTransactionID(t *testing.T) {
 	})
 }
 
+func TestClusterOfSixteenNodesIsCalm(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		for range 16 {
+			d.Add("")
+		}
+		rig.Pass(10 * time.Second)
+		if d.isSettled(); d.Logs("cluster alarm") {
+			d.Error("their writes conflict so often that there is an alarm")
+		}
+	})
+}
+
 func TestClusterLoadDoesNotGrowWithItsLines(t *testing.T) {
 	var requests []int
 	for _, more := range []int{0, 1000} {
@@ -551,7 +580,7 @@ func TestClusterComesToRestAfterSeededFaults(t *testing.T) {
 	}
 }
 
-var clusterSeeds = flag.Uint64("cluster-seeds", 2, "how many runs of seeded faults a cluster gets")
+var clusterSeeds = flag.Uint64("cluster-seeds", 1, "how many runs of seeded faults a cluster gets")
 
 // misbehave does one thing, of which most are a subscriber's.
 func (d *district) misbehave(random *rand.Rand) {

@@ -63,6 +63,9 @@ type Node struct {
 	roster roster // as this node last wrote it, or could not join it
 	// doubt are groups that a write of unknown outcome has taken or offered.
 	doubt Groups
+	// taken are those that it has taken, and terms counts how often each has been.
+	taken Groups
+	terms [NumGroups]uint32
 	signs map[Identity]*signs
 	// wrote is when the last write that succeeded began, and steady since when there has been no long gap between two.
 	wrote, steady time.Time
@@ -197,7 +200,10 @@ func (n *Node) beat(running context.Context) {
 			if began.Sub(n.wrote) > staleAfter {
 				n.steady = began
 			}
-			n.wrote, n.doubt = began, Groups{}
+			for g := range n.taken.all() {
+				n.terms[g]++
+			}
+			n.wrote, n.doubt, n.taken = began, Groups{}, Groups{}
 			n.adopt(next)
 		}
 		if err == nil && refused != nil {
@@ -224,8 +230,9 @@ func (n *Node) plan(r *roster) error {
 	me.Report, me.Beat, me.Lease, me.Dead = n.Report(), time.Now(), n.Lease, false
 	r.balance(me, r.due(me, n.isBeating))
 	me.Keeps = me.Serving.without(me.Owns)
+	n.taken = n.taken.union(me.Owns.without(was.Owns))
 	// What the write may bring about holds from before it is made.
-	if doubt := n.doubt.union(me.Owns.without(was.Owns)).union(me.Offers.without(was.Offers)); doubt != n.doubt {
+	if doubt := n.doubt.union(n.taken).union(me.Offers.without(was.Offers)); doubt != n.doubt {
 		n.doubt = doubt
 		n.publish()
 	}

@@ -52,6 +52,8 @@ type Share struct {
 	Owner string
 	// Mine says that this node is the owner, and Held that no other may take it before the view's Until.
 	Mine, Held bool
+	// Term changes when this node takes the group. It may have lost it unawares, and another have had its lines.
+	Term uint32
 	// Reachable says that the owner is another node, and fit to be sent an MTA.
 	Reachable bool
 	// Adrift says that it has no owner, and that this node cannot take it.
@@ -77,7 +79,7 @@ func (v *View) Other(name string) *Peer {
 func (n *Node) publish() {
 	v, me := &View{Key: n.roster.Key}, n.roster.find(n.Identity)
 	for g := range v.Shares {
-		v.Shares[g].Adrift = n.fault != nil
+		v.Shares[g] = Share{Adrift: n.fault != nil, Term: n.terms[g]}
 	}
 	for _, m := range n.roster.Members {
 		p, mine := &Peer{*m, n.stateOf(m), me != nil && m.Digest != me.Digest && m.Entity != ""}, m == me
@@ -163,7 +165,7 @@ func (n *Node) alarmsOf(v *View) (alarms []string) {
 			raise("the clock of node %s differs from this node's by over %v", p.Name, maxSkew)
 		}
 	}
-	if n.inTouch() {
+	if n.inTouch() && time.Since(n.steady) > troubleAfter { // or the outage explains it
 		alarms = append(append(alarms, n.Ledger.trouble.alarm("subscribers' settings cannot be shared")...), n.Outbox.trouble.alarm("records cannot be published")...)
 	}
 	return alarms

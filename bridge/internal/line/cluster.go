@@ -84,9 +84,21 @@ func (a *Agent) Follow(v *cluster.View) {
 	for g, s := range v.Shares {
 		if s != old.Shares[g] || s.Held && m.sure != wasSure {
 			for _, l := range m.groups[g] {
+				if s.Term != old.Shares[g].Term && l.tenure == here {
+					l.recheck()
+				}
 				l.reshare()
 			}
 		}
+	}
+}
+
+// recheck has an audit find whether another node has had the line.
+func (l *line) recheck() {
+	if l.auditDue = true; l.phase == idle {
+		l.agent.waking.add(l)
+	} else {
+		l.changed()
 	}
 }
 
