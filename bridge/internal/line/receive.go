@@ -66,7 +66,7 @@ func (a *Agent) handle(from netip.AddrPort, c *ncs.Command, reply func(ncs.Respo
 		reply(redirection(owner))
 		return
 	}
-	reply(ncs.Response{Code: ncs.CodeOK})
+	reply(ncs.Response{Code: ncs.CodeOK, Params: lines[0].greeting(c)})
 	for _, l := range lines {
 		l.guard()
 		if l.heardFrom(from); l.calledIn(c) {

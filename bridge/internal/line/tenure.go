@@ -14,7 +14,7 @@ import (
 // In a cluster a lease says which node should have a line, and the MTA's notified entity which one
 // has it (6.4.1). An MTA cannot check a lease, so these rules keep two nodes from fighting:
 //
-//   - Only a node that holds the line's lease names itself in N:.
+//   - Only a node that holds the line's lease names itself in a command's N:.
 //   - A node that is not sure of a line audits N: before each command, and yields to any other node.
 //   - The holder of the lease leaves a busy line with the node that still keeps it.
 //   - An MTA is sent only to a node that shows signs of life and has the same lines, and is otherwise served where it calls.
@@ -170,6 +170,18 @@ func ownerOf(lines []*line) string {
 		return ""
 	}
 	return lines[0].ownerEntity()
+}
+
+// greeting names this node to an MTA of its own that has restarted, if no request may. The RSIP can have come
+// in front of the response to an audit (6.4.3.5), and the MTA would then be left with a node that has not heard it.
+func (l *line) greeting(c *ncs.Command) ncs.Params {
+	if c.Verb != ncs.RestartInProgress || l.holds() || !l.share().Mine {
+		return nil
+	}
+	if method, _ := ncs.ParseMethod(c.Params.Get(ncs.RestartMethod)); method != ncs.Restart {
+		return nil
+	}
+	return ncs.Params{{Name: ncs.NotifiedEntity, Value: l.agent.NCS.Name}}
 }
 
 func (l *line) ownerEntity() string { return l.agent.cluster.view.Other(l.share().Owner).Entity }
