@@ -104,7 +104,7 @@ func TestInteropClusterOnOneServerWithTLSAndAPassword(t *testing.T) {
 	t.Parallel()
 	r := onOneMachine(t)
 	certify(t, &lab.Lab{Dir: r.dir})
-	r.startNATS(1, fmt.Sprintf(`authorization { user: tandem, password: s3cret }
+	r.startNATS(1, fmt.Sprintf(`authorization { users: [{user: tandem, password: s3cret, permissions: {publish: ["tandem.>", "$JS.API.>"], subscribe: "_INBOX.>"}}] }
 tls { cert_file: "%[1]s/cert.pem", key_file: "%[1]s/key.pem", ca_file: "%[1]s/cert.pem", verify: true }`, r.dir))
 	r.write("password", "s3cret\n")
 	const right = "user = \"tandem\"\npassword = { file = \"password\" }\nauthority = \"cert.pem\"\ncertificate = \"cert.pem\"\nkey = \"key.pem\"\n"
@@ -120,6 +120,13 @@ tls { cert_file: "%[1]s/cert.pem", key_file: "%[1]s/key.pem", ca_file: "%[1]s/ce
 	if out := r.tandem(b, "lines", "show", r.linesOf(a)[0].number); !regexp.MustCompile(`(?m)^state +elsewhere\nnode +a$`).MatchString(out) {
 		t.Errorf("tandem lines show:\n%s", out)
 	}
+
+	r.until(func() error {
+		if waiting := a.status().RecordsWaiting; waiting > 0 {
+			return fmt.Errorf("%d records have not been published", waiting)
+		}
+		return nil
+	})
 
 	// One that stops in good order is not found dead.
 	check(t, b.cmd.Process.Signal(syscall.SIGTERM))
@@ -139,6 +146,17 @@ tls { cert_file: "%[1]s/cert.pem", key_file: "%[1]s/key.pem", ca_file: "%[1]s/ce
 			t.Error("the password is in the log")
 		}
 	}
+}
+
+func TestInteropClusterWithAToken(t *testing.T) {
+	t.Parallel()
+	r := onOneMachine(t)
+	r.startNATS(1, "authorization { token: s3cret }")
+	r.more = `token = "s3cret"`
+	r.newNode()
+	r.provision(linesPerMTA)
+	r.open()
+	r.until((&ordeal{region: r}).hasOneAgent)
 }
 
 func TestInteropConsoleOfACluster(t *testing.T) {
