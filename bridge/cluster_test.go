@@ -92,6 +92,24 @@ func TestClusterRedirectsAnMTAThatCallsTheWrongNode(t *testing.T) {
 	})
 }
 
+func TestClusterRedirectionThatCrossesTheOwnersDialToneDoesNotEndIt(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		_, b, _ := d.three()
+		s := d.of(b)[0]
+		lift(s.Line)
+		addr := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 1, byte(1 + s.index/2)}), 2427)
+		old := d.NewPeer(netip.MustParseAddrPort("127.0.0.9:2000"))
+		for i, signal := range []string{"", "dl(to=200)"} { // a tone that plays already would only go on
+			old.Write(addr, fmt.Sprintf("RQNT %d aaln/1@mta%d.example.net MGCP 1.0 NCS 1.0\r\nN: %s\r\nX: 1\r\nR: hu, oc\r\nS: %s\r\n", 1+i, s.index/2, b.Entity(), signal))
+			old.Want("200")
+		}
+		rig.Pass(2 * time.Second)
+		plays(d.Rig, s.Line, ncs.DialTone)
+		rig.Pass(40 * time.Second) // its own still ends
+		plays(d.Rig, s.Line, ncs.ReorderTone)
+	})
+}
+
 func TestClusterPassesACallWithItsIdentityAndPrivacy(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		a, b, _ := d.three()

@@ -51,6 +51,7 @@ type device struct {
 	expires   time.Time // the end of the DNS answer's life
 	rechecked time.Time
 	heard     time.Time
+	arrived   time.Time // when one of its lines last came to this node of a cluster
 	locating  bool
 	told      bool // it is being moved on another node's word, which is not to be shared again
 	listed    bool // it has been asked for its endpoints

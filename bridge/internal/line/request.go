@@ -178,6 +178,7 @@ func (l *line) signalEnded(names []string, failed bool) {
 	}
 	isOurs := ended(r.profile.tones[r.tone]...)
 	switch {
+	case isOurs && l.phase == dialling && !failed && l.mayBeCrossed(): // it was the short tone of that redirection
 	case isOurs && (l.phase == dialling && !failed || l.phase == finished):
 		l.toneEnded()
 	case !failed:

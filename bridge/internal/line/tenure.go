@@ -127,9 +127,12 @@ func (l *line) arrive() {
 	if l.tenure != here {
 		l.setTenure(here)
 		l.distrust()
-		l.misled, l.conceded = false, false
+		l.misled, l.conceded, l.device.arrived = false, false, time.Now()
 	}
 }
+
+// mayBeCrossed reports whether another node's redirection, which is repeated for 20 s, may yet replace our request.
+func (l *line) mayBeCrossed() bool { return time.Since(l.device.arrived) < 20*time.Second }
 
 // adopt serves an MTA that has called in, whoever has its lease.
 func (l *line) adopt() {
