@@ -249,8 +249,11 @@ func (a *Audio) run() {
 			for i := n % ticksPerPacket; i < len(e.streams) && !a.paused; i += ticksPerPacket {
 				a.send(e, e.streams[i])
 			}
-			for a.receive(e, in) == batch { //nolint:revive // until it is empty
+			for a.receive(e, in) == batch { // until it is empty
 			}
+		}
+		if len(a.near.streams) == 0 { // leave the core to others
+			due = due.Add(ticksPerPacket * tick)
 		}
 		stopping := a.stopping
 		if a.mu.Unlock(); stopping {

@@ -28,7 +28,7 @@ func (p Process) Family() []int {
 		}
 	}
 	family := []int{int(p)}
-	for i := 0; i < len(family); i++ { //nolint:intrange // it grows
+	for i := 0; i < len(family); i++ { // it grows
 		family = append(family, children[family[i]]...)
 	}
 	return family

@@ -22,26 +22,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Config describes a [Table].
-type Config struct {
-	// RTP comes to the even ports from FirstPort to before LastPort, on each of Addrs.
-	Addrs               []netip.Addr
-	FirstPort, LastPort uint16
-	DSCP                uint8
-	// MaxPacket is the longest RTP packet to relay.
-	MaxPacket int
-	// Locker may be nil. The program then goes with the process.
-	Locker Locker
-	// Clock, if not nil, is an array whose first number stands in for the kernel's clock. It is for tests.
-	Clock *ebpf.Map
-}
-
-// A Locker holds open files from one process to the next.
-type Locker interface {
-	Files() []*os.File
-	Put([]*os.File) error
-}
-
 func (cfg *Config) firstPort() int { return (int(cfg.FirstPort) + 1) &^ 1 }
 
 // ports counts the slots of one address.
