@@ -141,7 +141,7 @@ func TestEveryRouteAnswersAsItIsDescribed(t *testing.T) {
 			t.Errorf("the metrics have %s", unbounded)
 		}
 	}
-	try(post+"upgrade?path=/no/such/tandem", 200, `"id"`)
+	try(post+"upgrade?path=/no/such/tandem&sha256="+strings.Repeat("0", 64), 200, `"id"`)
 	try(post+"drain", 204)
 	try("GET /healthz", 503)
 	try(post+"resume", 204)
