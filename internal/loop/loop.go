@@ -1,5 +1,4 @@
-// Package loop runs events one at a time on a single goroutine, so that the
-// state machines it owns need no locks.
+// Package loop runs events one at a time, so that the state machines it owns need no locks.
 package loop
 
 import (
@@ -7,17 +6,21 @@ import (
 	"log/slog"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
-// A Loop is the one owner of some state. Post, Do, Stop and Done may be called
-// from any goroutine; the other methods only from an event on the loop.
+// A Loop is the one owner of some state. Post, Run, Do, Stop and Done may be
+// called from any goroutine; the other methods only from an event on the loop.
 type Loop struct {
 	log   *slog.Logger
 	inbox chan func()
 	quit  chan struct{}
 	done  chan struct{}
 	once  sync.Once
+	// turn holds a token while an event runs. unfinished counts that event, and those that wait.
+	turn       chan struct{}
+	unfinished atomic.Int32
 
 	later, last []func()
 	onPanic     func()
@@ -30,6 +33,7 @@ func New(log *slog.Logger, backlog int) *Loop {
 		inbox: make(chan func(), backlog),
 		quit:  make(chan struct{}),
 		done:  make(chan struct{}),
+		turn:  make(chan struct{}, 1),
 	}
 	go l.run()
 	return l
@@ -43,6 +47,7 @@ func (l *Loop) Post(event func()) bool {
 		return false
 	default:
 	}
+	l.unfinished.Add(1)
 	select {
 	case l.inbox <- event:
 		return true
@@ -51,10 +56,19 @@ func (l *Loop) Post(event func()) bool {
 	}
 }
 
-// Do posts an event and waits for it. It reports whether the event ran.
+// Run is Post for a goroutine that can spare the time: if the loop is idle, it runs
+// the event itself. Waking another goroutine, and a thread for it, costs more than most events.
+func (l *Loop) Run(event func()) bool {
+	if l.unfinished.CompareAndSwap(0, 1) {
+		return l.takeTurn(event)
+	}
+	return l.Post(event)
+}
+
+// Do is Run, and waits for the event. It reports whether the event ran.
 func (l *Loop) Do(event func()) bool {
 	ran := make(chan struct{})
-	l.Post(func() {
+	l.Run(func() {
 		defer close(ran)
 		event()
 	})
@@ -109,26 +123,41 @@ func (l *Loop) Done() <-chan struct{} { return l.done }
 
 func (l *Loop) run() {
 	defer close(l.done)
-	growStack(0)
 	for {
-		var event func()
 		select {
 		case <-l.quit:
+			l.turn <- struct{}{} // for good
 			return
-		case event = <-l.inbox:
-		}
-		select {
-		case <-l.quit:
-			return
-		default:
-		}
-		for l.later = append(l.later, event); len(l.later) > 0; l.later, l.last = l.last, l.later[:0] {
-			for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
-				l.dispatch(l.later[i])
-			}
-			clear(l.later)
+		case event := <-l.inbox:
+			l.takeTurn(event)
 		}
 	}
+}
+
+// takeTurn runs an event and all that it sets off, unless the loop has stopped.
+func (l *Loop) takeTurn(event func()) bool {
+	select {
+	case l.turn <- struct{}{}:
+	case <-l.quit:
+		return false
+	}
+	defer func() {
+		<-l.turn
+		l.unfinished.Add(-1)
+	}()
+	select {
+	case <-l.quit:
+		return false
+	default:
+	}
+	growStack(0)
+	for l.later = append(l.later, event); len(l.later) > 0; l.later, l.last = l.last, l.later[:0] {
+		for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
+			l.dispatch(l.later[i])
+		}
+		clear(l.later)
+	}
+	return true
 }
 
 func (l *Loop) dispatch(event func()) {
@@ -144,11 +173,11 @@ func (l *Loop) dispatch(event func()) {
 	event()
 }
 
-// growStack has the stack grow once, while it is all but empty. A host has a loop for each
-// call, and would otherwise copy a full stack three times over in each.
+// growStack has the stack grow once, while it is all but empty. Each call brings new
+// goroutines, whose full stacks would otherwise be copied three times over.
 //
 //go:noinline
 func growStack(i int) byte {
-	var room [12 << 10]byte
+	var room [6 << 10]byte
 	return room[i]
 }

@@ -143,9 +143,9 @@ func (s *session) follow(call *plugin.Call, self plugin.Party) {
 	release := s.hold()
 	go func() {
 		for event := range call.Events() {
-			s.post(func() { s.handle(event) })
+			s.do(func() { s.handle(event) })
 		}
-		s.post(func() {
+		s.do(func() {
 			s.end(causeOfError(call.Err()))
 			release()
 		})

@@ -119,6 +119,6 @@ func (h *Host) receive(stream contract.Gateway_LegServer, l *leg) {
 			h.Loop.Post(func() { l.side.Fail(plugin.CauseTemporaryFailure, err) })
 			return
 		}
-		h.Loop.Post(func() { l.receive(e) })
+		h.Loop.Run(func() { l.receive(e) })
 	}
 }

@@ -107,7 +107,7 @@ func (a *Agent) Serve() {
 		}
 		r := trace.Record{Time: time.Now(), Protocol: trace.NCS, Local: a.local, Remote: from, Data: datagram}
 		a.Tap.Report(r)
-		a.Loop.Post(func() {
+		a.Loop.Run(func() {
 			a.keep(r)
 			a.receive(from, datagram)
 		})
