@@ -85,6 +85,7 @@ func newEngine(cfg Config, workers int) (e *Engine, err error) {
 		if err != nil {
 			return e, fmt.Errorf("cannot use address %s: %w", addr, err)
 		}
+		probe.makeRoom(len(cfg.Addrs) * int(cfg.LastPort-cfg.FirstPort))
 		probe.close()
 		e.pools[addr] = newPortPool(addr, cfg)
 	}

@@ -17,6 +17,15 @@ func (s socket) mark(local netip.Addr, dscp uint8) {
 
 func (s socket) close() { _ = unix.Close(int(s)) }
 
+// makeRoom has the process's table of descriptors grow now. Each time that it doubles, Linux stalls the caller for some 20 ms.
+func (s socket) makeRoom(descriptors int) {
+	var limit unix.Rlimit
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
+	if high, err := unix.FcntlInt(uintptr(s), unix.F_DUPFD_CLOEXEC, int(min(uint64(descriptors), limit.Cur-1))); err == nil {
+		socket(high).close()
+	}
+}
+
 // milliseconds rounds a timeout up, so that a worker never spins.
 func milliseconds(timeout time.Duration) int {
 	return int((max(timeout, 0) + time.Millisecond - 1) / time.Millisecond)

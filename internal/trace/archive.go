@@ -13,8 +13,9 @@ const (
 	tailSize = 64 << 10
 	// share is the least that a pinned call is counted as, and so what it can always have.
 	share = 16 << 10
-	// callCost is what a call takes besides its messages, with two legs and their keys.
-	callCost = 1 << 10
+	// callCost is what a call takes besides its messages, with two legs, their keys, and room for the usual messages.
+	callCost      = 3 << 10
+	usualMessages = 24
 	// linger is how long after a call's end its messages can still come. It outlasts SIP's timers.
 	linger = 40 * time.Second
 )
@@ -144,6 +145,9 @@ func (a *Archive) add(c *call, e entry) {
 		head, tail = share/4*3, max(share/4, c.tailSize)
 	}
 	if c.full = c.full || c.size+cost > head; !c.full {
+		if c.head == nil {
+			c.head = make([]entry, 0, usualMessages)
+		}
 		c.head = append(c.head, e)
 	} else {
 		c.tail, c.tailSize = append(c.tail, e), c.tailSize+cost

@@ -89,11 +89,14 @@ func (s *shedder) draftRefusal(message []byte) bool {
 			if bytes.Contains(bytes.ToLower(line), []byte("tag")) {
 				return false
 			}
-			out, copied = append(append(out, line...), shedTag+"\r\n"...), copied+1
+			out = append(out, line...)
+			out, copied = append(out, shedTag+"\r\n"...), copied+1
 		case is("Via", "v") || is("From", "f") || is("Call-ID", "i") || is("CSeq", "CSeq"):
-			out, copied = append(append(out, line...), "\r\n"...), copied+1
+			out = append(out, line...)
+			out, copied = append(out, "\r\n"...), copied+1
 		}
 	}
-	s.response = append(out, "Retry-After: "+retryAfter+"\r\nReason: Q.850;cause=42\r\nContent-Length: 0\r\n\r\n"...)
+	out = append(out, "Retry-After: "+retryAfter+"\r\nReason: Q.850;cause=42\r\nContent-Length: 0\r\n\r\n"...)
+	s.response = out
 	return copied >= 5
 }

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"strings"
 	"time"
+	"weak"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -20,6 +21,7 @@ type serverInvite struct {
 	leg           *leg
 	settled       chan struct{}
 	timer, expiry loop.Timer
+	onCancel      func(*sip.Request)
 
 	first        bool // it creates the dialog
 	offerless    bool
@@ -48,9 +50,14 @@ func (s *session) acceptLeg(r *request) *leg {
 			l.lost(cause)
 		}
 	}
-	// sipgo calls back with the transaction locked, which the loop may be waiting for.
+	// sipgo calls back with the transaction locked, which the loop may be waiting for. It keeps
+	// the callback for 32 s, which must not keep the whole call from being collected.
+	in.onCancel = func(cancel *sip.Request) { s.post(func() { cancelled(reasonOf(cancel, s.causeOfCancel())) }) }
+	unsettled := weak.Make(in)
 	if !r.tx.OnCancel(func(cancel *sip.Request) {
-		go s.post(func() { cancelled(reasonOf(cancel, s.causeOfCancel())) })
+		if in := unsettled.Value(); in != nil {
+			go in.onCancel(cancel)
+		}
 	}) {
 		s.loop.Later(s.guarded(func() { cancelled(s.causeOfCancel()) }))
 	}
