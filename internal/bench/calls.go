@@ -6,6 +6,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"time"
 
@@ -77,20 +82,41 @@ func calls(ctx context.Context) error {
 	})
 }
 
+// inUse is the plugin's heap after a collection, and all that the host has resident.
+func (t *tandem) inUse(ctx context.Context) (int, error) {
+	token, err := os.ReadFile(filepath.Join(t.city.Dir, "state", "admin-token"))
+	if err != nil {
+		return 0, err
+	}
+	req, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+t.city.Admin.String()+"/debug/pprof/heap?gc=1&debug=1", nil)
+	req.Header.Set("Authorization", "Bearer "+strings.TrimSpace(string(token)))
+	res, err := http.DefaultClient.Do(req)
+	if err != nil {
+		return 0, err
+	}
+	defer res.Body.Close()
+	profile, _ := io.ReadAll(res.Body)
+	_, figure, _ := strings.Cut(string(profile), "# HeapAlloc = ")
+	var heap int
+	_, err = fmt.Sscan(figure, &heap)
+	return heap + load.Memory(t.city.PID()), err
+}
+
 func memory(ctx context.Context) error {
 	const few, many, calls = 1000, 100_000, 1000
 	return unpinned(func(s stage) error {
 		trial := func(t *tandem) func() (sample, error) {
 			return func() (sample, error) {
-				var idle int
+				var idle, live int
 				m, err := calling(ctx, s, func(ctx context.Context, s stage) (*contender, error) {
 					c, err := t.enter(ctx, s)
 					if err == nil {
 						idle = c.processes[0].Memory()
+						live, err = t.inUse(ctx)
 					}
 					return c, err
 				}, 3**lasting, nil)()
-				return append(m, float64(idle), t.started.Seconds()), err
+				return append(m, float64(idle), t.started.Seconds(), float64(live)), err
 			}
 		}
 		talking := func() (sample, error) {
@@ -110,7 +136,8 @@ func memory(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		report("Memory per idle line", " KB", (m[1][2]-m[0][2])/(many-few)/1000, atMost(2))
+		report("Memory per idle line, in use", " KB", (m[1][4]-m[0][4])/(many-few)/1000, atMost(2))
+		report("Memory per idle line, resident just after the start", " KB", (m[1][2]-m[0][2])/(many-few)/1000, atMost(2))
 		report("Memory per relayed call", " KB", m[2][0]/1000, atMost(100))
 		report("100,000 lines: loaded and listening", " s", m[1][3], atMost(2))
 		compare("100,000 lines: CPU per call", " µs", m[1][0], "1,000 lines", m[0][0], atMost(1.1))

@@ -21,6 +21,7 @@ var (
 	binary  = flag.String("tandem", "bin/tandem", "the built binary")
 	only    = flag.String("run", "", "run only the benchmarks that match: relay, capacity, offload, calls, memory, h248, parse")
 	rounds  = flag.Int("rounds", 5, "how often each contender takes its turn")
+	verbose = flag.Bool("v", false, "print the figures of each turn")
 	lasting = flag.Duration("time", 4*time.Second, "how long a turn is measured")
 )
 
@@ -70,6 +71,9 @@ func alternate(trials ...func() (sample, error)) ([]sample, error) {
 			s, err := trial()
 			if err != nil {
 				return nil, err
+			}
+			if *verbose {
+				log.Printf("contender %d: %.5g", i, s)
 			}
 			if figures[i] == nil {
 				figures[i] = make([][]float64, len(s))

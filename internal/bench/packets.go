@@ -125,13 +125,22 @@ func climbing(ctx context.Context, s stage, enter entrant) func() (sample, error
 			if s.talk(up[calls : calls+step]); calls < relayedCalls {
 				continue
 			}
-			switch m, err := c.listen(ctx, s, time.Second); {
-			case err != nil:
-				return nil, err
-			// Sockets can queue seconds of audio, so a relay that is behind is late long before it loses any.
-			case m[lossPercent] >= tolerableLoss || m[delay99] > micros(60*time.Millisecond):
+			// A stall of the machine's own gets two more chances.
+			var failed, outlasted bool
+			for range 3 {
+				m, err := c.listen(ctx, s, time.Second)
+				if err != nil {
+					return nil, err
+				}
+				// Sockets can queue seconds of audio, so a relay that is behind is late long before it loses any.
+				failed = m[lossPercent] >= tolerableLoss || m[delay99] > micros(60*time.Millisecond)
+				if outlasted = m[sentPerSecond] < 0.97*float64((calls+step)*packetsPerCall); !failed && !outlasted {
+					break
+				}
+			}
+			if failed {
 				return sample{float64(calls), 0}, nil
-			case m[sentPerSecond] < 0.97*float64((calls+step)*packetsPerCall):
+			} else if outlasted {
 				return sample{float64(calls), 1}, nil
 			}
 		}

@@ -52,11 +52,16 @@ func CPU(pid int) time.Duration {
 // Memory returns the bytes that they have resident, other than files.
 func (p Process) Memory() (total int) {
 	for _, pid := range p.Family() {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-		_, rest, _ := strings.Cut(string(status), "RssAnon:")
-		var kilobytes int
-		_, _ = fmt.Sscan(rest, &kilobytes)
-		total += kilobytes << 10
+		total += Memory(pid)
 	}
 	return total
+}
+
+// Memory returns the same for one process.
+func Memory(pid int) int {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	_, rest, _ := strings.Cut(string(status), "RssAnon:")
+	var kilobytes int
+	_, _ = fmt.Sscan(rest, &kilobytes)
+	return kilobytes << 10
 }

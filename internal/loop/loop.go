@@ -150,7 +150,6 @@ func (l *Loop) takeTurn(event func()) bool {
 		return false
 	default:
 	}
-	growStack(0)
 	for l.later = append(l.later, event); len(l.later) > 0; l.later, l.last = l.last, l.later[:0] {
 		for i := 0; i < len(l.later); i++ { //nolint:intrange // it grows as it runs
 			l.dispatch(l.later[i])
@@ -171,13 +170,4 @@ func (l *Loop) dispatch(event func()) {
 		}
 	}()
 	event()
-}
-
-// growStack has the stack grow once, while it is all but empty. Each call brings new
-// goroutines, whose full stacks would otherwise be copied three times over.
-//
-//go:noinline
-func growStack(i int) byte {
-	var room [6 << 10]byte
-	return room[i]
 }

@@ -27,7 +27,7 @@ func Run(ctx context.Context, binary, settingsPath string, debug bool) error {
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
-	s, err := settings.Load(settingsPath)
+	s, err := settings.LoadForHost(settingsPath)
 	if err != nil {
 		return err
 	}

@@ -40,8 +40,8 @@ func (s *Settings) readLines(path string, text textfile.Text) Faults {
 		r.warn("this is not UTF-8, and is read as Windows-1252; if names come out wrong, save the file as CSV UTF-8")
 	}
 	r.readHeader(header)
-	numbers, endpoints := map[dialplan.Key]int{}, map[ncs.Endpoint]int{}
-	var lines []Line
+	expected := min(strings.Count(text.Content, "@"), strings.Count(text.Content, "\n")+1, MaxLines)
+	numbers, endpoints, lines := make(map[dialplan.Key]int, expected), make(map[ncs.Endpoint]int, expected), make([]Line, 0, expected)
 	var hot hotLines
 	for r.Row = range sheet.Rows(text.Content, separator) {
 		if len(lines) == MaxLines || len(r.faults) >= MaxLines {
@@ -57,10 +57,10 @@ func (s *Settings) readLines(path string, text textfile.Text) Faults {
 		hot.note(s, &line, r.Line)
 		lines = append(lines, line)
 	}
-	if r.Line = header.Line; lines == nil {
+	if r.Line = header.Line; len(lines) == 0 {
 		r.warn("there are no lines below the header; add a row for each")
 	}
-	s.NCS.Lines = slices.Clone(lines) // with no room to spare
+	s.NCS.Lines = lines
 	s.Warnings = slices.Concat(s.Warnings, r.warnings, hot.warning(path))
 	return r.faults
 }

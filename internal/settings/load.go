@@ -21,6 +21,11 @@ const maxSettingsFile = 1 << 20
 // Load reads a settings file and the lines that it names.
 func Load(path string) (*Settings, error) { return loadSections(path) }
 
+// LoadForHost leaves the lines to the plugin.
+func LoadForHost(path string) (*Settings, error) {
+	return (&Settings{texts: map[string]string{}, forHost: true}).load(path)
+}
+
 // loadSections reads only the sections that are named, or with no names all of them.
 func loadSections(path string, only ...string) (*Settings, error) {
 	return (&Settings{texts: map[string]string{}}).load(path, only...)
@@ -44,7 +49,7 @@ func (s *Settings) load(path string, only ...string) (*Settings, error) {
 	linesFile := s.read(root)
 	faults := slices.Concat(root.doc.faults[:syntax], slices.DeleteFunc(root.doc.faults[syntax:], func(f Fault) bool { return root.doc.broken[f.Line] }))
 	slices.SortStableFunc(faults, func(a, b Fault) int { return a.Line - b.Line })
-	if linesFile != "" {
+	if linesFile != "" && !s.forHost {
 		faults = append(faults, s.readLinesFile(linesFile)...)
 	}
 	if len(faults) > 0 {

@@ -37,7 +37,8 @@ type Settings struct {
 	root     *table
 	digitMap string
 	texts    map[string]string // by the name of their copies, until those are made
-	copies   string            // the folder to read in place of the real files
+	forHost  bool
+	copies   string // the folder to read in place of the real files
 }
 
 // Unusable reports that the address under a key, such as "ncs.listen", could not be opened.

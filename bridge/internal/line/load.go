@@ -22,13 +22,13 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 	renamed := a.NCS != nil && a.NCS.Name != s.NCS.Name
 	recoded := !slices.Equal(a.Codecs, s.Media.Codecs)
 	a.NCS, a.Emergency, a.Codecs = s.NCS, &s.Emergency, s.Media.Codecs
-	gone, devices := a.byEndpoint, map[deviceKey]*device{}
+	gone, devices := a.byEndpoint, make(map[deviceKey]*device, len(s.NCS.Lines))
 	for _, l := range gone {
 		devices[l.device.deviceKey], l.device.lines = l.device, nil
 	}
 	before, count := a.Lines(), len(s.NCS.Lines)
 	a.lines, a.byNumber, a.byEndpoint = make([]*line, 0, count), make(map[dialplan.Key]*line, count), make(map[ncs.Endpoint]*line, count)
-	a.byDomain, a.byGroup = map[string][]*line{}, map[string][]*line{}
+	a.byDomain, a.byGroup = make(map[string][]*line, count), map[string][]*line{}
 	for i := range s.NCS.Lines {
 		cfg := &s.NCS.Lines[i]
 		l := gone[cfg.Endpoint]
