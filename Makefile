@@ -9,7 +9,7 @@ TESTFLAGS ?=
 # How long make fuzz runs each target.
 FUZZTIME ?= 5m
 
-.PHONY: build demo test test-codecs interop soak bench dist fuzz lint generate
+.PHONY: build demo test test-codecs test-portable interop soak bench dist fuzz lint generate
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
@@ -51,6 +51,12 @@ ARCHITECTURES ?= amd64 arm64
 
 dist:
 	packaging/dist.sh $(ARCHITECTURES)
+
+# The other systems. The portable relay is macOS's, tried here on Linux.
+test-portable:
+	GOOS=darwin GOARCH=arm64 go vet ./cmd/tandem
+	GOOS=windows go build ./plugin/... ./ncs ./ncs/digitmap ./bicc ./bicc/ipbcp ./bicc/bctp ./bicc/h248
+	go run -tags portable ./cmd/tandem demo
 
 lint:
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "run gofmt on: $$unformatted"; exit 1; }

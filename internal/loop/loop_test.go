@@ -59,3 +59,28 @@ func TestPanicRunsOnlyItsOwnCleanUp(t *testing.T) {
 		l.Do(note("next"))
 	})
 }
+
+func TestRunOvertakesNothing(t *testing.T) {
+	run(t, []string{"slow", "posted", "run"}, func(l *Loop, note func(string) func()) {
+		go l.Run(func() {
+			time.Sleep(time.Second)
+			note("slow")()
+		})
+		synctest.Wait()
+		l.Post(note("posted"))
+		l.Run(note("run"))
+	})
+}
+
+func TestDoneWaitsForAnEventOnAnotherGoroutine(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, began := New(slog.New(slog.DiscardHandler), 8), time.Now()
+		go l.Run(func() {
+			l.Stop()
+			time.Sleep(time.Second)
+		})
+		if <-l.Done(); time.Since(began) != time.Second {
+			t.Error("it was done after", time.Since(began))
+		}
+	})
+}
