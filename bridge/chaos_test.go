@@ -15,10 +15,18 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
+// seeds is n, or a quarter of it with -short, which CI gives the race detector.
+func seeds(n uint64) uint64 {
+	if testing.Short() {
+		return (n + 3) / 4
+	}
+	return n
+}
+
 // Everyone calls everyone, and lifts, answers and hangs up at random, while a
 // fifth of the NCS datagrams are lost. Run checks that nothing is left.
 func TestHangingUpAtAnyMoment(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range seeds(8) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rig.Run(t, rig.Options{NoSIP: true}, func(r *rig.Rig) {
 				var mu sync.Mutex

@@ -82,7 +82,7 @@ func firstCodecOf(offer []byte) []byte {
 // Two ends of a trunk place calls, change their codecs and hang up, all at once.
 func TestTwoTrunkEndsAlwaysAgree(t *testing.T) {
 	setups := []string{"fast-forward", "delayed-forward", "delayed-backward", "fast-backward"}
-	for seed := range uint64(16) {
+	for seed := range seeds(16) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			d := &dice{source: rand.New(rand.NewPCG(seed, 0))}
 			opts := rig.Options{NoSIP: true, Media: fourCodecs}

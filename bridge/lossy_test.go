@@ -33,8 +33,8 @@ func spoil(r *rig.Rig, seed uint64) (mend func()) {
 }
 
 func TestThousandCallsOnALossyNetwork(t *testing.T) {
-	const seeds, calls = 4, 250
-	for seed := range uint64(seeds) {
+	const calls = 250
+	for seed := range seeds(4) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			opts := subscribe()
 			opts.NoSIP, opts.NCS = true, fmt.Sprintf(", quarantine = %q", []string{"step", "loop"}[seed%2])
@@ -90,7 +90,7 @@ func TestServicesAtAnyMoment(t *testing.T) {
 			all = append(all, fmt.Sprint(n+1, ":", service))
 		}
 	}
-	for seed := range uint64(6) {
+	for seed := range seeds(6) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			opts := subscribe(all...)
 			opts.NoSIP, opts.Settings = true, "[services]\nno_answer = \"4s\"\n[[tariff]]\nprefixes = [\"\"]\nburst = 1\ninterval = \"5s\"\n"

@@ -280,7 +280,7 @@ func TestUpgradeUnderACall(t *testing.T) {
 
 // Run checks that nothing is left.
 func TestCrashingAtAnyMoment(t *testing.T) {
-	for seed := range uint64(3) {
+	for seed := range seeds(3) {
 		rig.Run(t, patient(rig.Options{NoSIP: true}), func(r *rig.Rig) {
 			d := &dice{source: rand.New(rand.NewPCG(seed, 9))}
 			var crashing sync.WaitGroup

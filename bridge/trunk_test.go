@@ -259,6 +259,7 @@ func TestRouting(t *testing.T) {
 		phone := r.Pickup(1, "4400") // a line's own number comes before a prefix
 		plays(r, r.MTA.Line(2), ncs.Ringing)
 		phone.HangUp()
+		plays(r, r.MTA.Line(2), "")
 
 		r.Pickup(2, rig.Line1) // and route = host before both
 		r.Proxy.Called("INVITE").Respond(403, "")

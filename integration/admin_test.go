@@ -129,6 +129,7 @@ func TestEveryRouteAnswersAsItIsDescribed(t *testing.T) {
 	try(get+"trunks/london/circuits", 200, `{"first":5,"last":8,"state":"blocked"}`)
 	try(get+"trunks", 200, `"blocked":4`)
 	try(get+"links", 200, "total=2")
+	try(get+"nodes", 200, "total=0 []")
 	try(get+"gateways", 200, "total=0 []")
 	try(get+"calls", 200, "total=1", id)
 	try(get+"calls/"+id+"/messages", 200, "INVITE", "CRCX")

@@ -54,7 +54,7 @@ func TestCallIsRefusedWhenPortsRunOut(t *testing.T) {
 	l.Settings = strings.NewReplacer(l.Ports, "9100-9105", `address = "127.0.0.1"`, `address = "127.0.0.78"`).Replace(l.Settings)
 	serve(t, l)
 	check(t, lab.Connect(t.Context(), l.Lines[0], l.Trunks[0]))
-	if reason := invite(t, l, l.Lines[1], audioAt(lab.Loopback)).want("SIP/2.0 503").Get("Reason"); !strings.Contains(reason, "cause=47") {
+	if reason := invite(t, l, l.Lines[1], audioAt(lab.Loopback)).want("SIP/2.0 503").Get("Reason"); !strings.Contains(reason, "cause=42") {
 		t.Errorf("refused with %q", reason)
 	}
 	check(t, lab.Talk(t.Context(), l.Lines[0], l.Trunks[0]))

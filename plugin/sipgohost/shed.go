@@ -76,7 +76,8 @@ func (s *shedder) passes(message []byte, from net.Addr) bool {
 // draftRefusal reports false unless the INVITE starts a new call, and has each header on one line.
 func (s *shedder) draftRefusal(message []byte) bool {
 	head, _, _ := bytes.Cut(message, []byte("\r\n\r\n"))
-	out, copied := append(s.response[:0], "SIP/2.0 503 Service Unavailable\r\n"...), 0
+	out, copied := s.response[:0], 0
+	out = append(out, "SIP/2.0 503 Service Unavailable\r\n"...)
 	for line := range bytes.SplitSeq(head, []byte("\r\n")) {
 		name, _, _ := bytes.Cut(line, []byte(":"))
 		is := func(long, compact string) bool {
