@@ -83,6 +83,7 @@ const kamailioSettings = `#!KAMAILIO
 debug=0
 log_stderror=yes
 children=%d
+maxbuffer=4194304
 disable_tcp=yes
 auto_aliases=no
 dns=no

@@ -30,6 +30,8 @@ type Phone struct {
 
 	mu      sync.Mutex
 	dialogs map[string]*Dialog
+	// unacknowledged has the Call-IDs whose 200 is still repeated.
+	unacknowledged sync.Map
 }
 
 // A Dialog is a call that a [Phone] has placed. Its requests are made one at a time.
@@ -217,10 +219,11 @@ func (p *Phone) receive(from netip.AddrPort, datagram []byte) {
 	}
 }
 
-// answer agrees to every request, and keeps no state for the calls that it did not place.
+// answer agrees to every request. d is nil for a call that the phone did not place.
 func (p *Phone) answer(from netip.AddrPort, m message, d *Dialog) {
 	switch method, _, _ := strings.Cut(string(m), " "); method {
 	case "ACK":
+		p.unacknowledged.Delete(m.header("Call-ID"))
 	case "INVITE":
 		direction := "sendrecv"
 		if strings.Contains(string(m), "a=sendonly") || strings.Contains(string(m), "a=inactive") {
@@ -233,13 +236,25 @@ func (p *Phone) answer(from netip.AddrPort, m message, d *Dialog) {
 		} else {
 			p.write(p.response(m, "180 Ringing", nil), from)
 		}
-		p.write(p.response(m, "200 OK", Describe(p.audio, law, direction, int(p.last.Add(1)))), from)
+		p.unacknowledged.Store(m.header("Call-ID"), true)
+		p.accept(p.response(m, "200 OK", Describe(p.audio, law, direction, int(p.last.Add(1)))), from, t1)
 	default:
 		if d != nil && method == "BYE" {
 			d.ended.Store(true)
 		}
 		p.write(p.response(m, "200 OK", nil), from)
 	}
+}
+
+// accept repeats a 200 until it has its ACK (RFC 3261 13.3.1.4).
+func (p *Phone) accept(response []byte, to netip.AddrPort, wait time.Duration) {
+	id := message(response).header("Call-ID")
+	if _, repeats := p.unacknowledged.Load(id); !repeats || wait >= requestTime {
+		p.unacknowledged.Delete(id)
+		return
+	}
+	p.write(response, to)
+	time.AfterFunc(wait, func() { p.accept(response, to, 2*wait) })
 }
 
 func (p *Phone) response(to message, status string, sdp []byte) []byte {
