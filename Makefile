@@ -4,6 +4,8 @@ PROTOC_GEN_GO_GRPC := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
 MODULE := github.com/tandemgw/tandem
 TOOLS  := $(CURDIR)/bin/tools
+# For tandem version, wherever git can name the commit.
+STAMP  := $(shell git rev-parse HEAD >/dev/null 2>&1 && echo -buildvcs=auto)
 # Extra flags for go test, such as TESTFLAGS=-race.
 TESTFLAGS ?=
 # How long make fuzz runs each target.
@@ -12,7 +14,7 @@ FUZZTIME ?= 5m
 .PHONY: build demo test test-codecs test-portable interop soak bench dist fuzz lint generate
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/tandem ./cmd/tandem
+	CGO_ENABLED=0 go build $(STAMP) -trimpath -o bin/tandem ./cmd/tandem
 
 demo: build
 	bin/tandem demo

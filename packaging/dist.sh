@@ -20,7 +20,7 @@ for arch; do
 	name=tandem_${version}_linux_$arch
 	archive=$work/$name
 	mkdir "$archive"
-	GOOS=linux GOARCH=$arch go build -trimpath -ldflags=-w -o "$archive/tandem" ./cmd/tandem
+	GOOS=linux GOARCH=$arch go build -buildvcs=true -trimpath -ldflags=-w -o "$archive/tandem" ./cmd/tandem
 	cp -r README.md docs packaging/tandem.service "$work"/settings/* "$archive"
 	tar -C "$work" --sort=name --owner=0 --group=0 --mtime="@$SOURCE_DATE_EPOCH" -czf "dist/$name.tar.gz" "$name"
 
