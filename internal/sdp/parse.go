@@ -165,7 +165,7 @@ func cutAttribute(line string) Attribute {
 	for start < len(line) && isSeparator(line[start]) {
 		start++
 	}
-	return Attribute{line[:end], line[start:]}
+	return Attribute{strings.TrimSpace(line[:end]), line[start:]} // with no value, the name is written at the end of a line
 }
 
 func (m *Media) readAttribute(line string) {
