@@ -17,6 +17,7 @@ import (
 
 	"github.com/tandemgw/tandem/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/load"
 )
 
 var (
@@ -109,10 +110,8 @@ func (o *output) String() string {
 
 // pluginOf returns the process id of a host's plugin, or 0.
 func pluginOf(host int) int {
-	stats, _ := filepath.Glob("/proc/[0-9]*/stat")
-	for _, stat := range stats {
-		pid, _ := strconv.Atoi(filepath.Base(filepath.Dir(stat)))
-		command, _ := os.ReadFile(filepath.Join(filepath.Dir(stat), "cmdline"))
+	for _, pid := range load.Process(host).Family() {
+		command, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
 		if _, parent := processState(pid); parent == host && string(command) == binary+"\x00plugin\x00" {
 			return pid
 		}
