@@ -147,7 +147,7 @@ func sipp(t *testing.T, local netip.AddrPort, args ...string) (wait func()) {
 	t.Helper()
 	dir := t.TempDir()
 	done := start(t, dir, need(t, "sipp", "sip-tester"), append([]string{
-		"-i", local.Addr().String(), "-p", fmt.Sprint(local.Port()), "-mi", local.Addr().String(), "-mp", fmt.Sprint(lab.FreePort().Port() &^ 1), "-rtp_echo",
+		"-i", local.Addr().String(), "-p", fmt.Sprint(local.Port()), "-mi", local.Addr().String(), "-mp", fmt.Sprint(lab.FreePort().Port()), "-rtp_echo",
 		"-ci", "127.0.0.1", "-m", "1", "-nostdin", "-timeout", "90", "-timeout_error", "-trace_err", "-error_file", "errors",
 	}, args...)...)
 	t.Cleanup(func() {

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/netip"
@@ -19,7 +18,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -90,38 +88,6 @@ type Lab struct {
 
 // Loopback is the address of everything in a lab.
 var Loopback = netip.MustParseAddr("127.0.0.1")
-
-// FreePort returns an address that is free for UDP and TCP. It lies below the
-// range from which the kernel picks, so no other socket takes it by chance.
-func FreePort() netip.AddrPort {
-	for {
-		addr := netip.AddrPortFrom(Loopback, 20000+rand.N[uint16](10000))
-		conn, err := handset.ListenUDP(addr)
-		if errors.Is(err, syscall.EADDRINUSE) {
-			continue
-		} else if err != nil {
-			return addr // whoever binds it will report why
-		}
-		_ = conn.Close()
-		l, err := net.Listen("tcp", addr.String())
-		if err == nil {
-			_ = l.Close()
-		}
-		if !errors.Is(err, syscall.EADDRINUSE) {
-			return addr
-		}
-	}
-}
-
-var labs atomic.Uint32
-
-// nextPorts gives each lab its own range. Every peer is at one address, so a relay
-// could take a telephone that another lab has left talking for its own.
-func nextPorts() string {
-	const first, size, ranges = 30000, 40, 67
-	start := first + size*int((labs.Add(1)+uint32(os.Getpid()))%ranges)
-	return fmt.Sprintf("%d-%d", start, start+size-1)
-}
 
 // New starts the simulators, and drafts settings that reach them. vary may change the first exchange.
 func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
