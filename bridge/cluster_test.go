@@ -422,6 +422,22 @@ func TestClusterGivesDialToneWithNoNATSAtAll(t *testing.T) {
 	})
 }
 
+// An MTA that is provisioned with a name for all the nodes may report only the address that it has found for it.
+func TestClusterNodeNamesItselfOnceNATSHasComeUp(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		d.Storage.Down(true)
+		a := d.Add("")
+		rig.Pass(5 * time.Second)
+		d.Storage.Down(false)
+		rig.Pass(5 * time.Second)
+		for _, s := range d.phones {
+			if status := s.Status(); !status.Armed || status.NotifiedEntity != a.Entity() {
+				d.Errorf("line %s is %+v", s.number, status)
+			}
+		}
+	})
+}
+
 func TestClusterOutlivesTheLossOfAllThatNATSHeld(t *testing.T) {
 	inDistrict(t, 1, nil, func(d *district) {
 		a, b, _ := d.three()

@@ -116,7 +116,7 @@ func (l *line) reshare() {
 	}
 	switch {
 	case l.tenure == here && l.holds():
-		if l.unnamed && l.phase == idle {
+		if (l.unnamed || !l.claimed) && l.phase == idle {
 			l.armed = request{}
 			a.waking.add(l)
 		}

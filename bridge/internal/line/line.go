@@ -85,6 +85,7 @@ type line struct {
 	tenure   tenure
 	vouched  bool // the MTA has just shown that this node is its notified entity
 	unnamed  bool // it has come by itself, and may have an entity that is no node's
+	claimed  bool // a request has named this node, since the line came here
 	conceded bool // a node with other lines has taken it
 	misled   bool // it talks to this node, and is to be sent to its owner
 

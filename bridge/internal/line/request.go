@@ -91,7 +91,7 @@ func (l *line) request(c *command, r request, done func(*ncs.Response)) {
 		case !code.IsSuccess():
 			l.armed = request{}
 		case names:
-			l.unnamed = false
+			l.unnamed, l.claimed = false, true
 		}
 		if done(response); response.Code.IsSuccess() && r.alerts != nil && r.alerts.attached() {
 			r.alerts.present()

@@ -118,7 +118,7 @@ func (l *line) depart() {
 	l.phase, l.tone, l.offHook, l.session, l.withdrawn = idle, silence, false, session{}, false
 	l.reach, l.failures, l.refusals, l.capable = unknown, 0, 0, nil
 	l.suspect, l.auditDue, l.armed, l.strays, l.doomed, l.extras = true, false, request{}, nil, nil, nil
-	l.misled, l.unnamed, l.vouched = false, false, false
+	l.misled, l.unnamed, l.claimed, l.vouched = false, false, false, false
 	l.device.listed = true // its node does that, and a take-over is the quicker for it
 }
 
