@@ -48,81 +48,59 @@ linters:
             - github.com/tandemgw/tandem/internal/netaddr
             - github.com/tandemgw/tandem/internal/shed
             - github.com/tandemgw/tandem/plugin$
+        codecs:
+          files: ["${base-path}/{bicc,ncs}/**", "!$test"]
+          list-mode: lax
+          deny: *module
+          allow:
+            - github.com/tandemgw/tandem/internal/loop
+            - github.com/tandemgw/tandem/internal/sdp
         bridge:
-          files: ["${base-path}/bridge/**", "!$test"]
+          files: ["${base-path}/internal/bridge/**", "!$test"]
           list-mode: lax
           deny:
             - pkg: github.com/tandemgw/tandem/plugin/sipgohost
               desc: SIP lives in the host
             - pkg: github.com/emiago/sipgo
               desc: SIP lives in the host
-            - pkg: github.com/tandemgw/tandem/ncs/mta
+            - pkg: github.com/tandemgw/tandem/internal/ncs/mta
               desc: the gateway uses no simulator
-            - pkg: github.com/tandemgw/tandem/bicc/exchange
+            - pkg: github.com/tandemgw/tandem/internal/bicc/exchange
               desc: the gateway uses no simulator
             - pkg: github.com/nats-io
               desc: only natsbus knows NATS
         legs:
-          files: ["${base-path}/bridge/internal/**", "!$test"]
+          files: ["${base-path}/internal/bridge/*/**", "!$test"]
           list-mode: lax
           deny:
-            - pkg: github.com/tandemgw/tandem/bridge
+            - pkg: github.com/tandemgw/tandem/internal/bridge
               desc: a leg never knows what the other leg is
           allow:
-            - github.com/tandemgw/tandem/bridge/internal/anchor
-            - github.com/tandemgw/tandem/bridge/internal/call
-        ncs:
-          files: ["${base-path}/ncs/**", "!${base-path}/ncs/mta/**", "!$test"]
+            - github.com/tandemgw/tandem/internal/bridge/anchor
+            - github.com/tandemgw/tandem/internal/bridge/call
+        engines:
+          files: ["${base-path}/internal/{bicc,h248,ncs}/**", "!$test"]
           list-mode: lax
-          deny: *module
-          allow:
-            - github.com/tandemgw/tandem/internal/loop
-            - github.com/tandemgw/tandem/ncs$
-        bicc:
-          files: ["${base-path}/bicc/**", "!${base-path}/bicc/exchange/**", "!$test"]
-          list-mode: lax
-          deny: *module
-          allow:
-            - github.com/tandemgw/tandem/bicc$
-            - github.com/tandemgw/tandem/bicc/h248
-            - github.com/tandemgw/tandem/internal/assoc
-            - github.com/tandemgw/tandem/internal/sctp
-            - github.com/tandemgw/tandem/internal/loop
-            - github.com/tandemgw/tandem/internal/netaddr
-            - github.com/tandemgw/tandem/internal/sdp
-        mta:
-          files: ["${base-path}/ncs/mta/**", "!$test"]
-          list-mode: lax
-          deny: *module
-          allow:
-            - github.com/tandemgw/tandem/internal/
-            - github.com/tandemgw/tandem/media
-            - github.com/tandemgw/tandem/ncs
-        exchange:
-          files: ["${base-path}/bicc/exchange/**", "!$test"]
-          list-mode: lax
-          deny: *module
-          allow:
-            - github.com/tandemgw/tandem/bicc
-            - github.com/tandemgw/tandem/internal/
-            - github.com/tandemgw/tandem/media
+          deny:
+            - pkg: github.com/tandemgw/tandem/internal/bridge
+              desc: a protocol knows nothing of calls
+            - pkg: github.com/tandemgw/tandem/plugin
+              desc: a protocol knows nothing of calls
         media:
-          files: ["${base-path}/media/**", "!$test"]
+          files: ["${base-path}/internal/media/**", "!$test"]
           list-mode: lax
           deny: *module
           allow:
-            - github.com/tandemgw/tandem/media/internal
+            - github.com/tandemgw/tandem/internal/media
         leaves:
-          files: ["${base-path}/internal/{contract,dialplan,locker,loop,netaddr,sctp,sdp,shed,trace}/**", "!$test"]
+          files: ["${base-path}/internal/{contract,dialplan,locker,loop,netaddr,sctp,sdp,shed,store,trace}/**", "!$test"]
           list-mode: lax
           deny: *module
-        public-only:
+        examples:
           files: ["${base-path}/examples/**"]
           list-mode: lax
           deny:
             - pkg: github.com/tandemgw/tandem/internal
-              desc: an example uses only what its reader can
-            - pkg: github.com/tandemgw/tandem/bridge
               desc: an example uses only what its reader can
         serve:
           files: ["${base-path}/internal/serve/**", "!$test"]

@@ -24,8 +24,8 @@ test:
 
 # The build that also transcodes AMR, AMR-WB and Opus.
 test-codecs:
-	go vet -tags codecs ./media/...
-	go test $(TESTFLAGS) -tags codecs ./media/...
+	go vet -tags codecs ./internal/media/...
+	go test $(TESTFLAGS) -tags codecs ./internal/media/...
 
 interop:
 	@echo "make interop needs these Debian packages: $$(xargs < integration/packages.txt)"
@@ -33,7 +33,7 @@ interop:
 
 soak:
 	go test $(TESTFLAGS) -count=1 -tags soak -run Soak -timeout 2h -v ./integration
-	go test $(TESTFLAGS) -count=1 ./bridge -run ClusterComesToRest -cluster-seeds 40
+	go test $(TESTFLAGS) -count=1 ./internal/bridge -run ClusterComesToRest -cluster-seeds 40
 
 # Go fuzzes one target at a time. An input that fails is saved under testdata/fuzz.
 fuzz:

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemgw/tandem/internal/growth"
+	"github.com/tandemgw/tandem/internal/test/growth"
 )
 
 func TestGrowth(t *testing.T)      { growth.Test(t, shapes) }

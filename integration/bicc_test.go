@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/trace"
-	"github.com/tandemgw/tandem/media"
 )
 
 func TestInteropTsharkReadsEverySetUp(t *testing.T) {

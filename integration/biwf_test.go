@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/cbc"
 	"github.com/tandemgw/tandem/bicc/h248"
+	"github.com/tandemgw/tandem/internal/h248/cbc"
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/netaddr"

@@ -16,11 +16,11 @@ import (
 	"github.com/emiago/sipgo"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 	"github.com/tandemgw/tandem/plugin/sipgohost"
 )
 

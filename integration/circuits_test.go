@@ -10,7 +10,7 @@ import (
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/bctp"
-	"github.com/tandemgw/tandem/bicc/csf"
+	"github.com/tandemgw/tandem/internal/bicc/csf"
 	"github.com/tandemgw/tandem/internal/trace"
 )
 

@@ -5,9 +5,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 )
 
 // A city is tandem serve among peers that can load it.

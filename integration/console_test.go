@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/isolate"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/test/isolate"
 )
 
 // A tab is a page in Chromium, driven by the DevTools protocol on a pair of pipes.

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/netaddr"

@@ -14,8 +14,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
-	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/test/memnet"
 	"github.com/tandemgw/tandem/internal/trace"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 )
 
 var (

@@ -19,7 +19,7 @@ import (
 
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 // A tap is a socket at the far end of a termination.

@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
+	"github.com/tandemgw/tandem/internal/test/rig"
 	"github.com/tandemgw/tandem/internal/trace"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 const subscribers = `number,endpoint,address,name,digits,call_waiting,three_way,transfer,forwarding,metering,pickup_group

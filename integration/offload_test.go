@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tandemgw/tandem/bridge"
-	"github.com/tandemgw/tandem/internal/isolate"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/test/isolate"
 )
 
 // offloadSetting goes into every lab's settings. It changes only in a process that runs one isolated test.

@@ -18,10 +18,10 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 	"github.com/tandemgw/tandem/plugin"
 )
 

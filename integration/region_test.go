@@ -19,12 +19,12 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/bicc/m3ua"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/ncs/mta"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 )
 
 // A site is the machines that a cluster runs on, and the cables between them.

@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/sctp"
 	"github.com/tandemgw/tandem/internal/trace"

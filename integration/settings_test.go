@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/ncs/mta"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 )
 
 // A folder is where an operator runs the commands that read and write settings.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 )
 
 var soakTime = flag.Duration("soak", 30*time.Minute, "how long mixed calls go on")

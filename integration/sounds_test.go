@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
 )
 

@@ -21,9 +21,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 	"github.com/tandemgw/tandem/plugin"
 )
 

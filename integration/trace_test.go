@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/tandemgw/tandem/bicc/h248"
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/explain"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/trace"

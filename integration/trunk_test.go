@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 var (

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/internal/test/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
 )

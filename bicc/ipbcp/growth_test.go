@@ -3,7 +3,7 @@ package ipbcp
 import (
 	"testing"
 
-	"github.com/tandemgw/tandem/internal/growth"
+	"github.com/tandemgw/tandem/internal/test/growth"
 )
 
 func TestGrowth(t *testing.T)      { growth.Test(t, shapes) }

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 

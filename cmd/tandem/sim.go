@@ -15,11 +15,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/internal/sim"
-	"github.com/tandemgw/tandem/media"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 func simCommand() *cobra.Command {

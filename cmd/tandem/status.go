@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
+	"github.com/tandemgw/tandem/internal/bridge"
 )
 
 // operatorCommands are those that ask a running tandem.

@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tandemgw/tandem/bridge"
 	"github.com/tandemgw/tandem/internal/admin"
+	"github.com/tandemgw/tandem/internal/bridge"
 )
 
 // upgradeTimeout is ample for a new plugin to fail, and the old to start again.

@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/plugin"
 )

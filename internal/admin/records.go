@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/explain"
 	"github.com/tandemgw/tandem/plugin"
 )

@@ -9,7 +9,7 @@ import (
 	"net/http/pprof"
 	"strings"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bridge"
 )
 
 // An hour of samples is kept, so that the console's graphs show what happened before it was opened.

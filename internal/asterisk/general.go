@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/ncs"
 )
 

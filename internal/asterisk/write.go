@@ -8,10 +8,10 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/settings/sheet"
 	"github.com/tandemgw/tandem/internal/settings/textfile"
-	"github.com/tandemgw/tandem/media"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 	"github.com/tandemgw/tandem/bicc/bctp"
 	"github.com/tandemgw/tandem/bicc/h248"
 	"github.com/tandemgw/tandem/bicc/ipbcp"
-	"github.com/tandemgw/tandem/internal/load"
 	"github.com/tandemgw/tandem/internal/sdp"
+	"github.com/tandemgw/tandem/internal/test/load"
 	"github.com/tandemgw/tandem/ncs"
 )
 

@@ -14,7 +14,7 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 )
 
 var (

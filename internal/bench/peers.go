@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/lab"
-	"github.com/tandemgw/tandem/internal/load"
+	"github.com/tandemgw/tandem/internal/test/load"
 )
 
 // start runs a peer with a file of settings, which the argument FILE names.

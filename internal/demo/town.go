@@ -8,8 +8,8 @@ import (
 
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 const dialToneWait = 3 * time.Second

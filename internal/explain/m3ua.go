@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 )
 
 // The names of RFC 4666 3.1, 3.2 and 3.8.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/zaf/g711"
 
-	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/test/memnet"
 )
 
 // Every proof of audio rests on Hears, so it must be able to say no.

@@ -21,14 +21,14 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/bicc/m3ua"
-	"github.com/tandemgw/tandem/bridge"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/handset"
+	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/internal/trace"
-	"github.com/tandemgw/tandem/media"
-	"github.com/tandemgw/tandem/ncs/mta"
 	"github.com/tandemgw/tandem/plugin"
 )
 

@@ -6,9 +6,9 @@ import (
 	"net/netip"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 // A Phone is a party to one call at a time, on any of the three networks.

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/test/memnet"
 )
 
 func TestStrangersCannotShutThePeersOut(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 // A Bearer is what a trunk's IP bearers are like.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/h248"
-	"github.com/tandemgw/tandem/bicc/m3ua"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 // BIWF is the [biwf] section, which only tandem biwf uses.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 )
 
 // Controller is the [controller] section, with the [[gateway]] sections.

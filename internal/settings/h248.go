@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/h248"
-	"github.com/tandemgw/tandem/bicc/h248/transaction"
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/h248/transaction"
 )
 
 // An H248Transport is what carries H.248.

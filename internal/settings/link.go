@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 )
 
 // A Link is one association: a [[link]] section, or the same keys in a [[trunk]].

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 )
 
 const linked = `[media]

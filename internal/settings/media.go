@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 // Media is the [media] section.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/ncs"
 )
 

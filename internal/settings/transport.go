@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/tandemgw/tandem/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 )
 
 // A Transport is how a trunk's signalling reaches its exchange.

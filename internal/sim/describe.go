@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 var sounds = map[string][]ncs.EventName{

@@ -14,8 +14,8 @@ import (
 	"sync"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/media"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/media"
 )
 
 // ExchangeHelp lists the commands that [RunExchange] takes.

@@ -12,9 +12,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tandemgw/tandem/bicc/exchange"
-	"github.com/tandemgw/tandem/bicc/m3ua"
-	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/bicc/exchange"
+	"github.com/tandemgw/tandem/internal/bicc/m3ua"
+	"github.com/tandemgw/tandem/internal/test/memnet"
 )
 
 func TestAPersonCallsAnExchangeThatAnswersByItself(t *testing.T) {

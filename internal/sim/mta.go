@@ -12,8 +12,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 // MTAHelp lists the commands that [RunMTA] takes.

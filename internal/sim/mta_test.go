@@ -12,10 +12,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/memnet"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/internal/netaddr"
+	"github.com/tandemgw/tandem/internal/test/memnet"
 	"github.com/tandemgw/tandem/ncs"
-	"github.com/tandemgw/tandem/ncs/mta"
 )
 
 // A screen is text that the simulator writes while the test reads.

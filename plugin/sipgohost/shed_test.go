@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/internal/test/rig"
 )
 
 func TestOverloadRefusesAllButEmergencyCalls(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/internal/test/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin/sipgohost"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/tandemgw/tandem/bicc"
-	"github.com/tandemgw/tandem/internal/rig"
+	"github.com/tandemgw/tandem/internal/test/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
 	"github.com/tandemgw/tandem/plugin/sipgohost"
