@@ -32,7 +32,7 @@ func (c bearerCase) start(t *testing.T) *lab.Lab {
 		cfg.Setup, cfg.IPBCP, cfg.Media, cfg.NbUP, cfg.Negotiate, cfg.Notify = c.setup, c.version, families[c.family], c.nbUP, true, c.version == 2
 	})
 	addrs := strings.ReplaceAll(fmt.Sprintf("%q", families[c.family]), " ", ", ")
-	l.Set("[[trunk]]", fmt.Sprintf("setup = %q\nipbcp = %d\nmedia = %s\nconnected = %t", c.setup, c.version, addrs, c.version == 2))
+	l.Set("[[trunk]]", fmt.Sprintf("setup = %q\nipbcp = %d\nmedia = %s\nask_connected = %t", c.setup, c.version, addrs, c.version == 2))
 	if c.nbUP {
 		l.Set("[[trunk]]", `framing = "nbup"`)
 	}

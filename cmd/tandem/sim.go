@@ -85,7 +85,7 @@ It reads these commands until its input ends:
 	flags.StringVar(&agent, "call-agent", "127.0.0.1:2727", "the call agent's `address`")
 	flags.StringVar(&cfg.Domain, "domain", "mta1.example.net", "the MTA's `name`; its lines are aaln/1@name and so on")
 	flags.IntVar(&cfg.Lines, "lines", 2, "the `number` of lines")
-	flags.StringVar(&dialect, "dialect", mta.PacketCable.String(), "the `kind` of device: packetcable, mgcp1.0, mgcp0.1, japanese or european")
+	flags.StringVar(&dialect, "dialect", mta.PacketCable.String(), "the `kind` of device: packetcable, mgcp-1.0, mgcp-0.1, japanese or european")
 	flags.BoolVar(&cfg.Fax, "fax", false, "declare T.38 and the FXR package")
 	return cmd
 }

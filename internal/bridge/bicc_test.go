@@ -37,7 +37,7 @@ func reinvite(d *rig.Dialog, formats string) {
 func TestRejectedCodecIsFollowedByTheNext(t *testing.T) {
 	onlyALaw := func(c *exchange.Config) { c.Codecs = []media.Codec{media.PCMA} }
 	for _, setup := range []string{"fast-forward", "fast-backward", "delayed-forward"} {
-		rig.Run(t, rig.Options{Media: fourCodecs, London: `, negotiate = false, setup = "` + setup + `"`, Exchange: onlyALaw}, func(r *rig.Rig) {
+		rig.Run(t, rig.Options{Media: fourCodecs, London: `, negotiate_codecs = false, setup = "` + setup + `"`, Exchange: onlyALaw}, func(r *rig.Rig) {
 			d, call := toLondon(r, "18 0 8")
 			bearerIs(r, call, media.PCMA)
 			d.Bye()

@@ -110,7 +110,7 @@ func TestNbUPCodecOfAnIncomingCall(t *testing.T) {
 		want string
 	}{
 		"a list of one":              {"", []bicc.Codec{amr}, nil, " AMR/8000"},
-		"the same, not negotiating":  {", negotiate = false", []bicc.Codec{muLaw}, nil, " RTP/AVP 0 "},
+		"the same, not negotiating":  {", negotiate_codecs = false", []bicc.Codec{muLaw}, nil, " RTP/AVP 0 "},
 		"a list that is passed over": {"", []bicc.Codec{amr, muLaw}, nil, " RTP/AVP 0 "},
 		"the same, with a law":       {"", []bicc.Codec{amr, aLaw, muLaw}, []bicc.Param{bicc.Law(bicc.G711Mu)}, " RTP/AVP 0 "},
 		"nothing that names a codec": {"", nil, nil, " RTP/AVP 8 "},
@@ -127,7 +127,7 @@ func TestNbUPCodecOfAnIncomingCall(t *testing.T) {
 
 func TestNbUPCodecOfAnOutgoingCall(t *testing.T) {
 	const rtpmap = "a=rtpmap:97 AMR/8000"
-	for _, keys := range []string{"", `, setup = "delayed-forward", negotiate = false`} {
+	for _, keys := range []string{"", `, setup = "delayed-forward", negotiate_codecs = false`} {
 		withRawTrunk(t, rig.Options{Media: withAMR, RawTrunk: `, framing = "nbup", codecs = ["AMR"]` + keys}, func(x rawTrunk) {
 			d := x.Proxy.Call("4930123456", rig.SDP("97", rtpmap))
 			if list := rig.Must(x.want(bicc.IAM).BAT()).Codecs(); !slices.Equal(list, []bicc.Codec{amr}) {

@@ -88,7 +88,7 @@ func TestTwoTrunkEndsAlwaysAgree(t *testing.T) {
 			opts := rig.Options{NoSIP: true, Media: fourCodecs}
 			for i := range 2 {
 				opts.Trunks += fmt.Sprintf(`{name = "end%d", transport = "tcp", connect = "127.0.0.1:%d", opc = %d, dpc = %d, cics = "1-3", prefixes = "7%[1]d", route = "host", `+
-					"setup = %[5]q, ipbcp = %d, connected = %t, codecs = %s},\n",
+					"setup = %[5]q, ipbcp = %d, ask_connected = %t, codecs = %s},\n",
 					i, 2911+i, 301+i, 302-i, setups[(int(seed)>>(2*i))%4], 1+d.roll(2), d.roll(2) == 0,
 					[]string{`["PCMU", "PCMA", "G722", "G729"]`, `["G729", "PCMA", "G722"]`}[i*d.roll(2)])
 			}

@@ -156,7 +156,7 @@ func TestDrainingCanBeUndone(t *testing.T) {
 }
 
 func TestEveryAttemptHasARecord(t *testing.T) {
-	rig.Run(t, rig.Options{Settings: "[records]\nmost = 3"}, func(r *rig.Rig) {
+	rig.Run(t, rig.Options{Settings: "[records]\nlimit = 3"}, func(r *rig.Rig) {
 		recordsAre := func(f bridge.RecordFilter, want string) {
 			r.Helper()
 			rig.Equal(r, fmt.Sprintf("%+v", f), func() string {
@@ -180,7 +180,7 @@ func TestEveryAttemptHasARecord(t *testing.T) {
 
 		const answered, unknown, busy, failed = "5550100 16 caller 10", "5550199 1 gateway 0", "442079460000 17 callee 0", "5550101 65 gateway 0"
 		recordsAre(bridge.RecordFilter{}, failed+", "+busy+", "+unknown)
-		reload(r, "tandem.toml", "most = 3", "")
+		reload(r, "tandem.toml", "limit = 3", "")
 		hangUp(r.MTA.Line(1))
 		later := time.Now()
 		d = r.Answered()

@@ -49,7 +49,7 @@ func Console(ctx context.Context, binary string, port uint16, out io.Writer) err
 	guard := admin.Guard{Admin: settings.Admin{Listen: netaddr.Of(listener.Addr()), Token: rand.Text()}, Log: slog.New(slog.DiscardHandler)}
 	l.Set("[admin]", fmt.Sprintf("token = %q", guard.Token))
 	l.Set("[sip]", `drain = "0s"`)
-	l.Settings += "\n[records]\nmost = 10000\n\n[log]\nlevel = \"error\"\n" // the lab keeps the log in memory
+	l.Settings += "\n[records]\nlimit = 10000\n\n[log]\nlevel = \"error\"\n" // the lab keeps the log in memory
 	if err := l.Start(ctx, binary); err != nil {
 		return err
 	}

@@ -100,7 +100,7 @@ func TestRecordsAndLog(t *testing.T) {
 		logged  string
 	}{
 		{"", Records{Keep: 30 * day, Most: 1_000_000}, "level=INFO msg=info"},
-		{"[records]\ndays = 2\nmost = 5\n[log]\nformat = \"JSON\"\nlevel = \"Warn\"\n", Records{Keep: 2 * day, Most: 5}, `"level":"WARN","msg":"warn"}`},
+		{"[records]\ndays = 2\nlimit = 5\n[log]\nformat = \"JSON\"\nlevel = \"Warn\"\n", Records{Keep: 2 * day, Most: 5}, `"level":"WARN","msg":"warn"}`},
 		{"[log]\nlevel = \"debug\"\n", Records{Keep: 30 * day, Most: 1_000_000}, "level=DEBUG msg=debug"},
 	} {
 		s := mustLoad(t, whole+tc.toml, oneLine)
@@ -114,7 +114,7 @@ func TestRecordsAndLog(t *testing.T) {
 		}
 	}
 	for toml, want := range map[string]string{
-		"[records]\ndays = 0": ":38: days: 0 is not from 1", "[records]\nmost = \"5\"": ":38: most: the value is of the wrong kind, text in quotes",
+		"[records]\ndays = 0": ":38: days: 0 is not from 1", "[records]\nlimit = \"5\"": ":38: limit: the value is of the wrong kind, text in quotes",
 		"[log]\nlevel = \"loud\"": `:38: level: "loud" is not supported`, "[log]\nformt = \"json\"": `the nearest is "format"`,
 	} {
 		wantFault(t, whole+toml, oneLine, want)

@@ -17,7 +17,7 @@ func (s *Settings) readRecords(t *table) {
 	const day = 24 * time.Hour
 	s.Records = Records{
 		Keep: day * time.Duration(optional(t, "days", "90", 30, between(1, 36500))),
-		Most: int(optional(t, "most", "1000000", 1_000_000, between(1, 1<<30))),
+		Most: int(optional(t, "limit", "1000000", 1_000_000, between(1, 1<<30))),
 	}
 }
 

@@ -84,17 +84,17 @@ func (s *Settings) readTrunk(t *table) {
 		Gateways: s.readGateways(t),
 
 		Setup:         Setup{Delayed: strings.HasPrefix(setup, "delayed"), Backward: strings.HasSuffix(setup, "backward")},
-		Negotiates:    optional(t, "negotiate", "false", true, flag),
-		AsksConnected: optional(t, "connected", "true", false, flag),
+		Negotiates:    optional(t, "negotiate_codecs", "false", true, flag),
+		AsksConnected: optional(t, "ask_connected", "true", false, flag),
 		Q1912:         optional(t, "causes", `"q1912.5"`, "rfc3398", oneOf("rfc3398", "q1912.5")) == "q1912.5",
 
 		Overlap:             optional(t, "overlap", "true", false, flag),
 		MinDigits:           int(optional(t, "min_digits", "7", 3, between(1, dialplan.MaxDigits))),
 		Outgoing:            rewrite("strip", "add"),
 		Incoming:            rewrite("strip_incoming", "add_incoming"),
-		AlwaysInternational: optional(t, "numbers", `"international"`, "national", oneOf("national", "international")) == "international",
+		AlwaysInternational: optional(t, "number_format", `"international"`, "national", oneOf("national", "international")) == "international",
 
-		Reserved: int(optional(t, "reserved", "2", 0, between(0, int64(cics[1]-cics[0])+1))),
+		Reserved: int(optional(t, "emergency_reserve", "2", 0, between(0, int64(cics[1]-cics[0])+1))),
 		Grace:    optional(t, "grace", `"30s"`, 30*time.Second, atLeast(0)),
 		Blocked: list(t, "blocked", `["1-30"]`, func(text string) ([2]bicc.CIC, error) {
 			blocked, err := span(cics[0], cics[1])(text)

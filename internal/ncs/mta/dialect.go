@@ -30,7 +30,7 @@ const (
 	European
 )
 
-var dialectNames = []string{"packetcable", "mgcp1.0", "mgcp0.1", "japanese", "european"}
+var dialectNames = []string{"packetcable", "mgcp-1.0", "mgcp-0.1", "japanese", "european"}
 
 // ParseDialect finds a dialect by the name that [Dialect.String] gives it.
 func ParseDialect(name string) (Dialect, error) {
