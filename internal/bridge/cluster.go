@@ -47,7 +47,7 @@ func (g *Gateway) join(s *settings.Settings) (err error) {
 	return nil
 }
 
-// startNode follows the resumed calls, whose lines the first beat must tell of.
+// startNode comes after the calls have been resumed, since the first beat must tell of their lines.
 func (g *Gateway) startNode() {
 	if g.node == nil {
 		return
@@ -82,14 +82,15 @@ func (g *Gateway) follow(v *cluster.View) {
 	for _, p := range g.otherNodes() {
 		nodes.ByName[p.Name], told.Addresses = g.host.Node(p.Name, p.SIP, ""), append(told.Addresses, p.SIP.Addr().String())
 	}
-	for _, t := range g.otherTrunks() {
+	others := g.otherTrunks()
+	for _, t := range others {
 		for _, prefix := range t.Prefixes {
 			nodes.ByPrefix[prefix], told.Prefixes = append(nodes.ByPrefix[prefix], t.way), append(told.Prefixes, string(prefix))
 		}
 	}
 	slices.Sort(told.Prefixes)
 	g.sw.Nodes = nodes
-	g.routeEmergencies()
+	g.routeEmergencies(others)
 	if !proto.Equal(told, g.told) && g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Cluster{Cluster: told}}) {
 		g.told = told
 	}
@@ -123,7 +124,7 @@ func (g *Gateway) otherTrunks() []otherTrunk {
 }
 
 // routeEmergencies has a trunk's name stand for this node's, and then for those of that name on the others.
-func (g *Gateway) routeEmergencies() {
+func (g *Gateway) routeEmergencies(others []otherTrunk) {
 	var routes []call.Destination
 	g.unrouted = nil
 	for _, name := range g.emergency.Routes {
@@ -133,7 +134,7 @@ func (g *Gateway) routeEmergencies() {
 		} else if name == settings.HostRoute {
 			routes = append(routes, g.host)
 		}
-		for _, t := range g.otherTrunks() {
+		for _, t := range others {
 			if t.Name == name {
 				routes = append(routes, t.way)
 			}

@@ -660,3 +660,36 @@ func (d *district) misbehave(random *rand.Rand) {
 		dial(s.Line, d.phones[random.IntN(len(d.phones))].number+"#")
 	}
 }
+
+// A node with no lines has no NCS port to probe from, and so cannot tell one that has lost NATS from one that has died.
+func TestClusterNodeWithNoLinesLeavesTheJudgingToThoseThatCanProbe(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		a, b, c := d.three()
+		c.Stop()
+		c.WriteFile("tandem.toml", fmt.Sprintf(`media.address = "127.0.0.1"`+"\n"+`cluster = {nats = "127.0.0.1", node = "c", sip = "%s"}`, c.SIP()))
+		c.Start()
+		rig.Pass(5 * time.Second)
+		pair := d.of(b)[:2]
+		d.connect(pair[0], pair[1])
+		d.Storage.Cut("b", true)
+		if rig.Pass(20 * time.Second); d.agentOf(pair[0]) != b {
+			d.Fatal("the node that has only lost NATS has lost its lines")
+		}
+		d.talk(pair...)
+		b.Kill()
+		if rig.Pass(10 * time.Second); d.agentOf(pair[0]) != a {
+			d.Fatal("the dead node's lines are not taken")
+		}
+	})
+}
+
+func TestClusterSaysWhenNoCallCanBePassedToANode(t *testing.T) {
+	inDistrict(t, 1, nil, func(d *district) {
+		a, b := d.Add(""), d.Add("")
+		b.Stop()
+		b.Edit("tandem.toml", "sip = ", "# sip = ")
+		b.Start()
+		rig.Pass(2 * time.Second)
+		d.wantAlarm(a, "node b has no SIP address")
+	})
+}

@@ -93,7 +93,7 @@ func (g *Gateway) load(s *settings.Settings) (linesAdded, linesRemoved int) {
 		linesAdded, linesRemoved = g.agent.Load(s)
 	}
 	g.emergency = s.Emergency
-	g.routeEmergencies()
+	g.routeEmergencies(g.otherTrunks())
 	g.trimRecords(s.Records)
 	return linesAdded, linesRemoved
 }

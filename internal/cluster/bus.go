@@ -26,7 +26,7 @@ type Bus interface {
 	// Put replaces the value of a key of the ledger.
 	Put(ctx context.Context, key string, value []byte) error
 	// Changes returns some of the values that have been put since a cursor, and the cursor
-	// after them. If that is of another epoch, it starts from the beginning.
+	// after them. If the first is of another epoch, or lies beyond the end, it starts from the beginning.
 	Changes(ctx context.Context, since Cursor) ([]Change, Cursor, error)
 
 	// LastRecord returns the key and the position of this node's latest record, or zeros.

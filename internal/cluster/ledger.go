@@ -30,8 +30,10 @@ type Ledger struct {
 	cursors *store.Table[Cursor]
 	entries map[string]entry
 	unsent  map[string]bool
-	cursor  Cursor // which only run uses
-	trouble trouble
+	// Only run uses these. While the bus is being refilled the cursor is not stored, so that a restart begins that again.
+	cursor    Cursor
+	refilling bool
+	trouble   trouble
 }
 
 // An entry is a value as the bus and the disk have it.
@@ -99,6 +101,9 @@ func (l *Ledger) run(ctx context.Context) {
 		if err == nil {
 			err = l.send(ctx)
 		}
+		if err == nil && l.refilling {
+			l.refilling = !l.cfg.Loop.Do(func() { l.cursors.Put(cursorKey, l.cursor) })
+		}
 		if l.trouble.note(err); !sleep(ctx, beatInterval) {
 			return
 		}
@@ -113,7 +118,8 @@ func (l *Ledger) receive(running context.Context) error {
 			return err
 		}
 		ran := l.cfg.Loop.Do(func() {
-			if next.Epoch != l.cursor.Epoch { // the bus may lack any of them
+			if next.Epoch != l.cursor.Epoch || next.Position < l.cursor.Position { // the bus is new, or is from a backup, and may lack any of them
+				l.refilling = true
 				for key := range l.entries {
 					l.unsent[key] = true
 				}
@@ -121,7 +127,9 @@ func (l *Ledger) receive(running context.Context) error {
 			for _, c := range changes {
 				l.merge(c)
 			}
-			l.cursors.Put(cursorKey, next)
+			if !l.refilling {
+				l.cursors.Put(cursorKey, next)
+			}
 		})
 		if !ran {
 			return errStopped

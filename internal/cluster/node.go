@@ -60,10 +60,10 @@ type Node struct {
 
 	cache  *store.Table[roster]
 	cached []byte
-	roster roster // as this node last wrote it, or could not join it
+	roster roster // as this node last wrote it, which is without itself if it could not join
 	// doubt are groups that a write of unknown outcome has taken or offered.
 	doubt Groups
-	// taken are those that it has taken, and terms counts how often each has been.
+	// taken are those that it has tried to take since its last sure write, and terms counts how often each has been taken.
 	taken Groups
 	terms [NumGroups]uint32
 	signs map[Identity]*signs
@@ -78,8 +78,9 @@ type Node struct {
 
 // signs are the last signs of another node's life, by this one's clock.
 type signs struct {
-	beat           time.Time // its value
-	skew           time.Duration
+	beat time.Time // the latest, by the other's clock
+	skew time.Duration
+	// seen is when that beat was first read, and answered when a probe last was.
 	seen, answered time.Time
 }
 
@@ -218,7 +219,7 @@ func (n *Node) plan(r *roster) error {
 	n.observe(*r)
 	r.Members = slices.DeleteFunc(r.Members, func(m *Member) bool { return m.Dead && time.Since(n.signs[m.Identity].seen) > forgetAfter })
 	for _, m := range r.Members {
-		if m.Identity != n.Identity && n.hasDied(m) {
+		if m.Identity != n.Identity && n.hasDied(m) && n.mayJudge(m, *r) {
 			m.bury()
 		}
 	}
@@ -239,6 +240,7 @@ func (n *Node) plan(r *roster) error {
 	return nil
 }
 
+// observe notes whose beats have changed.
 func (n *Node) observe(r roster) {
 	known := make(map[Identity]*signs, len(r.Members))
 	for _, m := range r.Members {
@@ -267,10 +269,19 @@ func (n *Node) hasDied(m *Member) bool {
 	return time.Since(n.wrote) <= staleAfter && time.Since(later(n.signs[m.Identity].last(), n.steady.Add(returnGrace))) >= m.Lease
 }
 
+// mayJudge is false of a node with no NCS port, which cannot probe, while there is another that can.
+func (n *Node) mayJudge(m *Member, r roster) bool {
+	return n.NCS.IsValid() || !m.NCS.IsValid() ||
+		!slices.ContainsFunc(r.Members, func(other *Member) bool {
+			return other != m && !other.Dead && other.NCS.IsValid() && n.isBeating(other)
+		})
+}
+
 func (n *Node) isBeating(m *Member) bool {
 	return m.Identity == n.Identity || time.Since(n.signs[m.Identity].seen) < staleAfter
 }
 
+// adopt takes a roster that has been written, and keeps it for a start with no bus.
 func (n *Node) adopt(r roster) {
 	for _, m := range r.Members {
 		if old := n.roster.find(m.Identity); m.Identity != n.Identity && !m.Dead && (old == nil || old.Dead) {

@@ -1,14 +1,9 @@
 package cluster
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 )
-
-// maxSkew is how far two clocks may differ before that is an alarm. The ledger and the passes of calls go by them.
-const maxSkew = 30 * time.Second
 
 // A View is the cluster as one node sees it. It never changes.
 type View struct {
@@ -76,6 +71,7 @@ func (v *View) Other(name string) *Peer {
 	return nil
 }
 
+// publish works out a new view, logs its new alarms, and gives it to the gateway.
 func (n *Node) publish() {
 	v, me := &View{Key: n.roster.Key}, n.roster.find(n.Identity)
 	for g := range v.Shares {
@@ -129,44 +125,4 @@ func (n *Node) stateOf(m *Member) State {
 		return Draining
 	}
 	return Up
-}
-
-func (n *Node) alarmsOf(v *View) (alarms []string) {
-	raise := func(format string, args ...any) { alarms = append(alarms, fmt.Sprintf(format, args...)) }
-	if _, refused := errors.AsType[refusal](n.fault); refused {
-		raise("this node cannot join the cluster: %v", n.fault)
-	} else if !n.inTouch() {
-		raise("this node is cut off from NATS: %v", n.fault)
-	}
-	for _, p := range v.Nodes {
-		switch {
-		case p == v.Self || v.Self == nil:
-			continue
-		case p.State == Dead:
-			raise("node %s is dead", p.Name)
-			continue
-		case p.State == Silent:
-			raise("node %s is silent", p.Name)
-		case p.State == CutOff && n.inTouch() && time.Since(n.steady) > returnGrace:
-			raise("node %s is cut off from NATS", p.Name)
-		}
-		if p.Digest != v.Self.Digest {
-			raise("the lines of node %s differ from this node's (%d there, %d here); give every node the same lines.csv", p.Name, p.Lines, v.Self.Lines)
-		}
-		for _, ours := range v.Self.Trunks {
-			if i := slices.IndexFunc(p.Trunks, ours.overlaps); i >= 0 {
-				raise("trunk %s has the same CICs as trunk %s of node %s; a trunk belongs to one node", ours.Name, p.Trunks[i].Name, p.Name)
-			}
-		}
-		if !p.SIP.IsValid() {
-			raise("node %s has no SIP address, so no call can be passed to it", p.Name)
-		}
-		if n.signs[p.Identity].skew > maxSkew {
-			raise("the clock of node %s differs from this node's by over %v", p.Name, maxSkew)
-		}
-	}
-	if n.inTouch() && time.Since(n.steady) > troubleAfter { // or the outage explains it
-		alarms = append(append(alarms, n.Ledger.trouble.alarm("subscribers' settings cannot be shared")...), n.Outbox.trouble.alarm("records cannot be published")...)
-	}
-	return alarms
 }
