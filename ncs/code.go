@@ -9,6 +9,8 @@ import (
 // A Code is the return code of a response (6.5).
 type Code uint16
 
+const maxCode Code = 999
+
 // The return codes of Table 4. Any other is understood by its first digit.
 const (
 	CodeAck                   Code = 0
@@ -127,6 +129,7 @@ func ParseReason(s string) (Reason, error) {
 	return 0, badValue(CodeProtocolError, "%.40q is not a reason code", s)
 }
 
+// String returns the value of an E: line.
 func (r Reason) String() string {
 	return strings.TrimSpace(fmt.Sprintf("%03d %s", uint16(r), reasonText[r]))
 }

@@ -14,7 +14,7 @@ const MaxEvents = 256
 // An Event is one entry in a list of requested events, signals or observed
 // events (7.2.2.8 to 7.2.2.11), as in L/rt@1A or hu(N).
 type Event struct {
-	Package    string // in lower case; "" is the endpoint's default
+	Package    Package // "" is the endpoint's default
 	Name       EventName
 	Connection string
 	// Args are what stands in parentheses: the actions of a requested event, or
@@ -27,7 +27,7 @@ type Event struct {
 // Digit returns the key that e stands for: 0 to 9, *, # or A to D.
 func (e Event) Digit() (key byte, ok bool) {
 	// Devices report keys under the DTMF package of plain MGCP too.
-	if len(e.Name) != 1 || !slices.Contains([]string{"", PackageLine, PackageDTMF, PackageJapanese}, e.Package) {
+	if len(e.Name) != 1 || !slices.Contains([]Package{"", PackageLine, PackageDTMF, PackageJapanese}, e.Package) {
 		return 0, false
 	}
 	key = byte(unicode.ToUpper(rune(e.Name[0])))
@@ -53,7 +53,7 @@ func (e Event) String() string { return FormatEvents(e) }
 
 func (e Event) appendTo(b []byte) []byte {
 	if e.Package != "" {
-		b = append(append(b, strings.ToUpper(e.Package)...), '/')
+		b = append(append(b, strings.ToUpper(string(e.Package))...), '/')
 	}
 	name := string(e.Name)
 	if strings.HasPrefix(name, "[") {
@@ -114,10 +114,10 @@ func parseEvent(entry string) (Event, error) {
 	name, e.Connection, _ = strings.Cut(name, "@")
 	name = strings.ToLower(name)
 	if pkg, rest, ok := strings.Cut(name, "/"); ok {
-		e.Package, name = pkg, rest
+		e.Package, name = Package(strings.TrimSpace(pkg)), rest
 	}
-	e.Package, name, e.Connection = strings.TrimSpace(e.Package), strings.TrimSpace(name), strings.TrimSpace(e.Connection)
-	if name == "" || strings.Contains(name, "/") || !isWord(e.Package) || !isWord(name) || !isWord(e.Connection) {
+	name, e.Connection = strings.TrimSpace(name), strings.TrimSpace(e.Connection)
+	if name == "" || strings.Contains(name, "/") || !isWord(string(e.Package)) || !isWord(name) || !isWord(e.Connection) {
 		return e, errors.New("bad name")
 	}
 	e.Name = EventName(name)

@@ -2,6 +2,12 @@
 // (ITU-T J.162), the profile of MGCP by which a call agent drives cable
 // subscribers' MTAs. It opens no sockets.
 //
+// [Split] cuts a datagram into its messages, [Parse] reads one, and
+// [Message.AppendText] writes one. Parameters stay text, so that unknown ones
+// survive a round trip. Each [ParamName] says which type or function reads its
+// value. The error of every Parse function is a [*ParseError], which has the
+// code to answer with.
+//
 // It reads what real devices send: either line end, any case, plain MGCP
 // versions. It writes only what J.162 allows. Clause numbers are those of J.162.
 package ncs
@@ -89,17 +95,20 @@ func (c *Command) AppendText(b []byte) ([]byte, error) {
 	if !c.Endpoint.IsValid() {
 		return nil, fmt.Errorf("ncs: %s has no endpoint", c.Verb)
 	}
-	return appendMessage(b, c.Params, c.SDP, string(c.Verb), c.ID, c.Endpoint.local, "@", c.Endpoint.domain, " ", string(version))
+	return appendMessage(b, c.Params, c.SDP, string(c.Verb), c.ID, c.Endpoint.name, " ", string(version))
 }
 
 // AppendText implements [Message].
 func (r *Response) AppendText(b []byte) ([]byte, error) {
+	if r.Code > maxCode {
+		return nil, fmt.Errorf("ncs: return code %d has more than three digits", r.Code)
+	}
 	comment := r.Comment
 	if comment == "" {
 		comment = codeText[r.Code]
 	}
-	code := strconv.Itoa(int(r.Code))
-	return appendMessage(b, r.Params, r.SDP, "000"[min(len(code), 3):]+code, r.ID, comment)
+	code := strconv.AppendUint(make([]byte, 0, 4), 1000+uint64(r.Code), 10)[1:] // with its leading zeros
+	return appendMessage(b, r.Params, r.SDP, string(code), r.ID, comment)
 }
 
 // appendMessage appends a message whose first line is a verb or a code, an id, and the rest.
@@ -132,7 +141,7 @@ func appendMessage(b []byte, params Params, sdp []byte, word string, id Transact
 		return b, nil
 	}
 	if _, _, piggybacked := cutMessage(sdp); piggybacked {
-		return nil, fmt.Errorf("ncs: the session description of %s %d holds a message separator", word, id)
+		return nil, fmt.Errorf("ncs: the session description of transaction %d holds a message separator", id)
 	}
 	return append(append(b, "\r\n"...), sdp...), nil
 }

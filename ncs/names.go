@@ -1,16 +1,19 @@
 package ncs
 
-// The event packages, in lower case as in [Event.Package].
+// A Package is the name of a set of events and signals, in lower case (6.1.6).
+type Package string
+
+// The event packages.
 const (
-	PackageBase     = "b"   // Annex A
-	PackageLine     = "l"   // Appendix VII
-	PackageJapanese = "j"   // Appendix VI
-	PackageADSI     = "js"  // Appendix VI
-	PackageEuropean = "e"   // Appendix VIII
-	PackageMetering = "am"  // Appendix IX
-	PackageFax      = "fxr" // RFC 5347
-	PackageDTMF     = "d"   // plain MGCP
-	PackageGeneric  = "g"   // plain MGCP
+	PackageBase     Package = "b"   // Annex A
+	PackageLine     Package = "l"   // Appendix VII
+	PackageJapanese Package = "j"   // Appendix VI
+	PackageADSI     Package = "js"  // Appendix VI
+	PackageEuropean Package = "e"   // Appendix VIII
+	PackageMetering Package = "am"  // Appendix IX
+	PackageFax      Package = "fxr" // RFC 5347
+	PackageDTMF     Package = "d"   // plain MGCP
+	PackageGeneric  Package = "g"   // plain MGCP
 )
 
 // An EventName is the code of an event or a signal, in lower case, or a range of them such as [0-9#*t].

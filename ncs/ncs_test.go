@@ -98,6 +98,7 @@ func TestTextCannotLeaveItsLine(t *testing.T) {
 		&Command{Verb: Notify, ID: 1, Endpoint: endpoint, Params: Params{{"S: rg\nX", "1"}}},
 		&Command{Verb: CreateConnection, ID: 1, Endpoint: endpoint, SDP: []byte("v=0\r\n.\r\nDLCX 2 *@gw MGCP 1.0\r\n")},
 		&Response{Code: CodeOK, ID: 1, Comment: "OK\nI: 1"},
+		&Response{Code: 1200, ID: 1},
 	} {
 		if text, err := m.AppendText(nil); err == nil {
 			t.Errorf("wrote %q", text)

@@ -192,6 +192,7 @@ func setSwitch(field *Switch, value string) bool {
 	return setIf(field, s, s == On || s == Off)
 }
 
+// String returns the value of an L: line.
 func (o Options) String() string {
 	b := make([]byte, 0, 128) // each entry with a separator before it
 	add := func(key, value string) {
@@ -237,9 +238,9 @@ func upperHex(n uint32) string { return strings.ToUpper(strconv.FormatUint(uint6
 // A Capability is one set of things that an endpoint can do together (7.2.2.4).
 type Capability struct {
 	Options
-	Packages []string // v, in lower case; the first is the default
-	Modes    []Mode   // m
-	DQoS     bool     // dq-gi
+	Packages []Package // v; the first is the default
+	Modes    []Mode    // m
+	DQoS     bool      // dq-gi
 }
 
 // maxModes is twice as many as MGCP has.
@@ -266,7 +267,7 @@ func ParseCapabilities(response Params) []Capability {
 				c.Packages = nil
 				for _, name := range words[string](value, ";") {
 					if isWord(name) {
-						c.Packages = append(c.Packages, name)
+						c.Packages = append(c.Packages, Package(name))
 					}
 				}
 			case "m":

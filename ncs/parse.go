@@ -62,13 +62,14 @@ func cutMessage(data []byte) (message, rest []byte, found bool) {
 	return data, nil, false
 }
 
-// Parse reads one message. Its errors are of type [*ParseError].
+// Parse reads one message, and does not keep data. The message's strings share
+// one copy of its text, so clone any that is to be kept for long.
 func Parse(data []byte) (Message, error) {
 	if len(data) > maxSize {
 		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "too long for a datagram"}
 	}
-	text := strings.TrimLeft(strings.TrimRight(string(data), "\x00"), " \t\r\n")
-	first, rest, _ := strings.Cut(text, "\n")
+	header, sdp := cutSDP(bytes.TrimLeft(bytes.TrimRight(data, "\x00"), " \t\r\n"))
+	first, rest, _ := strings.Cut(string(header), "\n")
 	words := slices.AppendSeq(make([]string, 0, 8), strings.FieldsSeq(first))
 	if len(words) < 2 {
 		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "no verb or code with a transaction id"}
@@ -78,7 +79,7 @@ func Parse(data []byte) (Message, error) {
 	if err != nil || id == 0 || id > MaxTransactionID {
 		return nil, &ParseError{Code: CodeProtocolError, Line: 1, Reason: "bad transaction id"}
 	}
-	params, sdp, fault := parseBody(rest)
+	params, fault := parseParams(rest)
 	if code, ok := responseCode(words[0]); ok {
 		// The command has run by now, so one bad line must not lose its response.
 		return &Response{Code: code, ID: id, Comment: strings.Join(words[2:], " "), Params: params, SDP: sdp}, nil
@@ -93,6 +94,18 @@ func Parse(data []byte) (Message, error) {
 	}
 	c.ID, c.Params, c.SDP = id, params, sdp
 	return c, nil
+}
+
+// cutSDP returns a copy of the session description, or nil, and the lines before it.
+func cutSDP(message []byte) (header, sdp []byte) {
+	at := 0
+	for line := range bytes.Lines(message) {
+		if text := bytes.TrimSpace(line); at > 0 && (len(text) == 0 || bytes.HasPrefix(text, []byte("v="))) { // some leave out the empty line
+			return message[:at], append(sdp, bytes.TrimLeft(message[at:], " \t\r\n")...)
+		}
+		at += len(line)
+	}
+	return message, nil
 }
 
 func responseCode(word string) (Code, bool) {
@@ -124,38 +137,41 @@ func parseCommandLine(words []string) (*Command, *ParseError) {
 	if c.Endpoint, err = ParseEndpoint(words[2]); err != nil {
 		return fail(CodeProtocolError, "bad endpoint name")
 	}
-	c.Version = Version(strings.ToUpper(strings.Join(words[3:], " ")))
-	if !slices.Contains([]Version{NCS10, MGCP10, MGCP01}, c.Version) {
+	if c.Version = versionOf(words[3:]); c.Version == "" {
 		return fail(CodeIncompatibleVersion, "unknown version")
 	}
 	return c, nil
 }
 
-// parseBody returns all that it could read, and the first fault.
-func parseBody(text string) (_ Params, sdp []byte, fault *ParseError) {
+// versionOf returns "" for a version that is not understood.
+func versionOf(words []string) Version {
+	text := string(appendJoined(make([]byte, 0, len(NCS10)), words, " "))
+	for _, v := range [...]Version{NCS10, MGCP10, MGCP01} {
+		if strings.EqualFold(text, string(v)) {
+			return v
+		}
+	}
+	return ""
+}
+
+// parseParams returns all that it could read, and the first fault.
+func parseParams(text string) (_ Params, fault *ParseError) {
 	params := make(Params, 0, 16) // on the stack until their number is known
 	for number := 2; text != ""; number++ {
 		line, rest, _ := strings.Cut(text, "\n")
-		line = strings.TrimSpace(line)
-		if line == "" || strings.HasPrefix(line, "v=") { // some leave out the empty line
-			if text = strings.TrimLeft(text, " \t\r\n"); text != "" {
-				sdp = []byte(text)
-			}
-			break
-		}
 		text = rest
 		name, value, ok := strings.Cut(line, ":")
-		name = strings.TrimSpace(name)
+		name, value = strings.TrimSpace(name), strings.TrimSpace(value)
 		reason := "not a parameter line"
 		if len(params) == MaxParams {
 			reason = "too many parameters"
 		} else if ok && isParamName(name) && isOneLine(value) {
-			params = append(params, Param{ParamName(strings.ToUpper(name)), strings.TrimSpace(value)})
+			params = append(params, Param{ParamName(strings.ToUpper(name)), value})
 			continue
 		}
 		if fault == nil {
 			fault = &ParseError{Code: CodeProtocolError, Line: number, Reason: reason}
 		}
 	}
-	return append(Params(nil), params...), sdp, fault
+	return append(Params(nil), params...), fault
 }

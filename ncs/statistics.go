@@ -63,6 +63,7 @@ entries:
 	return s, err
 }
 
+// String returns the value of a P: line.
 func (s Statistics) String() string {
 	b := make([]byte, 0, 256) // each entry with a separator before it
 	for _, c := range s.counters() {

@@ -82,6 +82,7 @@ func ParseQuarantine(s string) (Quarantine, error) {
 	return Quarantine{Discard: has("discard"), Loop: has("loop")}, nil
 }
 
+// String returns the value of a Q: line.
 func (q Quarantine) String() string {
 	handling, control := "process", "step"
 	if q.Discard {
@@ -148,6 +149,7 @@ func ParseEntity(s string) (Entity, error) {
 	return e, nil
 }
 
+// String returns the value of an N: line.
 func (e Entity) String() string {
 	s := e.Host
 	if _, err := netip.ParseAddr(s); err == nil {

@@ -28,8 +28,9 @@ func TestVectorValues(t *testing.T) {
 	params := func(number, message int) (list Params) {
 		for text := range Split(datagrams[number-1]) {
 			if message--; message == 0 {
-				_, rest, _ := strings.Cut(string(text), "\n")
-				list, _, _ = parseBody(rest)
+				header, _ := cutSDP(text)
+				_, rest, _ := strings.Cut(string(header), "\n")
+				list, _ = parseParams(rest)
 			}
 		}
 		return list
@@ -64,7 +65,7 @@ func TestVectorValues(t *testing.T) {
 	equal(t, sets[0].Codecs, []string{"PCMU", "PCMA"})
 	equal(t, sets[1].Codecs, []string{"G.729", "G.729a"})
 	equal(t, sets[1].Period, Range{10, 60})
-	equal(t, sets[1].Packages, []string{PackageLine, PackageGeneric, PackageDTMF, PackageFax})
+	equal(t, sets[1].Packages, []Package{PackageLine, PackageGeneric, PackageDTMF, PackageFax})
 	equal(t, sets[1].Modes, []Mode{SendOnly, RecvOnly, SendRecv, Inactive, "loopback", NetworkLoop})
 
 	equal(t, params(11, 1).All(ResponseAck), []string{""})

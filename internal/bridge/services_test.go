@@ -469,3 +469,31 @@ func TestEchoTestIsNotTransferred(t *testing.T) {
 		callsAre(r)
 	})
 }
+
+func TestWaitingMessageLightsTheLampAndStuttersTheDialTone(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		phone := r.MTA.Line(1)
+		lamp := func() bool { return phone.Status().Lamp }
+		done(r, r.Gateway.SetMessageWaiting(r.Context(), rig.Line1, true))
+		rig.Equal(r, "the lamp", lamp, true)
+		r.MTA.Restart()
+		rig.Pass(time.Second)
+		rig.Equal(r, "the lamp after a restart", lamp, true)
+		plays(r, lift(phone), ncs.StutterTone)
+		hangUp(phone)
+		done(r, r.Gateway.SetMessageWaiting(r.Context(), rig.Line1, false))
+		rig.Equal(r, "the lamp", lamp, false)
+		plays(r, lift(phone), ncs.DialTone)
+	})
+}
+
+func TestOneSubscribersChoiceIsNotAnothers(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: "number,endpoint,address,do_not_disturb\n5550100,aaln/1@mta1.example.net,127.0.0.3,yes\n5550101,aaln/2@mta1.example.net,127.0.0.3,yes\n"}, func(r *rig.Rig) {
+		dial(lift(r.MTA.Line(1)), "*78")
+		hangUp(r.MTA.Line(1))
+		r.Proxy.Call(rig.Line1, rig.SDP("0")).Want("486")
+		call := r.Proxy.Call(rig.Line2, rig.SDP("0"))
+		call.Want("180")
+		call.Send("CANCEL", "").Want("487")
+	})
+}

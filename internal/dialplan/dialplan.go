@@ -22,7 +22,7 @@ func (n Number) Digits() string { return strings.TrimPrefix(string(n), "+") }
 
 // Parse reads a number as it is written, dropping spaces and punctuation.
 func Parse(text string) (Number, error) {
-	var kept []byte
+	kept := make([]byte, 0, 1+MaxDigits)
 	for _, r := range text {
 		switch {
 		case r >= '0' && r <= '9', r == '*', r == '#', r == '+' && len(kept) == 0:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -29,7 +30,12 @@ type Cluster struct {
 	Credentials, Authority, Certificate, Key string // paths
 }
 
-const defaultLease = 4 * time.Second
+const (
+	defaultLease = 4 * time.Second
+	// Every node's trunks are in the roster, which with 32 nodes must still fit the 1 MiB of a NATS message.
+	maxNodeTrunks   = 100
+	maxNodePrefixes = 1000
+)
 
 func (s *Settings) readCluster(t *table) {
 	const natsExample = `["nats://192.0.2.1:4222"]`
@@ -73,6 +79,17 @@ func (s *Settings) readCluster(t *table) {
 		if c.NCS = netip.AddrPortFrom(addr, cmp.Or(entity.Port, ncs.CallAgentPort)); err != nil {
 			t.fault("node", `MTAs and other nodes need this node's own NCS address; in [ncs], listen on one address, or write, for example, name = "ca@[192.0.2.1]"`)
 		}
+	}
+}
+
+// checkNodeTrunks follows the last [[trunk]].
+func (s *Settings) checkNodeTrunks() {
+	prefixes := 0
+	for _, t := range s.Trunks {
+		prefixes += len(t.Prefixes)
+	}
+	if s.Cluster != nil && (len(s.Trunks) > maxNodeTrunks || prefixes > maxNodePrefixes) {
+		s.root.fault("trunk", fmt.Sprintf("a node has at most %d trunks, with %d prefixes in all; write shorter prefixes, or move trunks to another node", maxNodeTrunks, maxNodePrefixes))
 	}
 }
 
@@ -145,22 +162,13 @@ func (n *NCS) groupLines() {
 		}
 	}
 	var digest uint64
-	var row []byte
 	for i := range n.Lines {
 		l := &n.Lines[i]
 		l.Group = sha256.Sum256([]byte(leader(l.Endpoint.Domain())))[0]
-		account := cmp.Or(l.Account, &Account{}) // less its password, which must not be guessed from the digest
-		row = fmt.Appendln(row[:0], l.Number, l.Endpoint, l.Name, l.Address, l.Profile, l.Digits, l.Redirect, l.Zone, l.Location, l.ViaHost, account.User, account.MessageSummary, l.Subscription)
+		// Nodes of different versions must agree, and this form leaves out the columns that are empty. It has no password.
+		row, _ := json.Marshal(l.asJSON())
 		sum := sha256.Sum256(row)
 		digest += binary.BigEndian.Uint64(sum[:]) // in whatever order the rows are
 	}
 	n.Digest = fmt.Sprintf("%016x", digest)
-}
-
-// Relation names the exchange and our end of it in a way that holds for every node. It is "" with no point codes.
-func (t Transport) Relation() string {
-	if t.OPC > maxPointCode {
-		return ""
-	}
-	return fmt.Sprintf("%d-%d", t.OPC, t.DPC)
 }

@@ -39,6 +39,7 @@ func TestClusterFaults(t *testing.T) {
 		{`node = "a"`, "node = \"a\"\npassword = \"hunter2\"", "a password needs its user"},
 		{`node = "a"`, "node = \"a\"\nlease = \"1s\"", "lease:"},
 		{`node = "a"`, "node = \"a\"\nsip = \"sip.example.net:5060\"", "is not an IP address and a port"},
+		{`[cluster]`, `trunk = [{name = "t", connect = "192.0.2.3:2905", opc = 1, dpc = 2, cics = "1", prefixes = [` + strings.Repeat(`"44",`, 1001) + "]}]\n[cluster]", "with 1000 prefixes in all"},
 		{`"192.0.2.1:2727"`, `"0.0.0.0:2727"`, "need this node's own NCS address"},
 	} {
 		_, err := loadNode(t, strings.Replace(nodeFile, c[0], c[1], 1), "5550100,aaln/1@mta.example.net")
@@ -93,5 +94,9 @@ func TestDigestIsOfTheLinesAndNotOfTheirOrderOrPasswords(t *testing.T) {
 	first, second := "1,aaln/1@x.example.net,,one", "2,aaln/2@x.example.net"
 	if want := digest(first, second); digest(second, "1,aaln/1@X.example.net,,two") != want || digest(first, second+",sales") == want || digest(first) == want {
 		t.Error("the digest does not follow the lines")
+	}
+	// Nodes of different versions must agree, or a cluster could not be upgraded a node at a time.
+	if got := digest(second); got != "27cd83b9a2a61df2" {
+		t.Errorf("the digest is %s", got)
 	}
 }

@@ -9,12 +9,15 @@ import (
 	"github.com/tandemgw/tandem/internal/settings/sheet"
 )
 
-var columns = []string{
-	"number", "endpoint", "address", "name", "route", "sip_user", "sip_password", "message_waiting",
-	"profile", "digits", "redirect", "location", "time_zone", "metering", "barred", "hot_line", "pickup_group",
-	"hide_number", "call_waiting", "three_way", "transfer", "forwarding", "do_not_disturb", "return_call", "reject_anonymous", "block_caller",
-	"forward_always", "forward_busy", "forward_no_answer", "forward_unreachable",
-}
+var (
+	// subscriptionColumns are those of a [Subscription].
+	subscriptionColumns = []string{
+		"route", "profile", "digits", "time_zone", "metering", "barred", "hot_line", "pickup_group",
+		"hide_number", "call_waiting", "three_way", "transfer", "forwarding", "do_not_disturb", "return_call", "reject_anonymous", "block_caller",
+		"forward_always", "forward_busy", "forward_no_answer", "forward_unreachable",
+	}
+	columns = append([]string{"number", "endpoint", "address", "name", "sip_user", "sip_password", "message_waiting", "redirect", "location"}, subscriptionColumns...)
+)
 
 // letters makes "Call Waiting", "call-waiting" and "CallWaiting" one.
 func letters(heading string) string {
@@ -35,7 +38,7 @@ func isHeader(cells []string) bool {
 
 // readHeader finds each column's place.
 func (r *row) readHeader(header sheet.Row) {
-	r.Row, r.width, r.places = header, len(header.Cells), map[string]int{}
+	r.Row, r.width, r.places, r.subscriptions = header, len(header.Cells), map[string]int{}, map[string]*Subscription{}
 	var others []string
 	for i, heading := range header.Cells {
 		name := letters(heading)
@@ -44,8 +47,8 @@ func (r *row) readHeader(header sheet.Row) {
 			others = append(others, heading)
 		} else if first, twice := r.places[columns[known]]; twice {
 			r.fault(fmt.Sprintf("columns %d and %d are both %s; remove or rename one", first+1, i+1, columns[known]))
-		} else {
-			r.places[columns[known]] = i
+		} else if r.places[columns[known]] = i; slices.Contains(subscriptionColumns, columns[known]) {
+			r.subscriptionPlaces = append(r.subscriptionPlaces, i)
 		}
 	}
 	// Other columns are the operator's own, but a near miss would silently change every line.
@@ -70,6 +73,9 @@ type row struct {
 	width            int
 	places           map[string]int // by column
 	faults, warnings Faults
+
+	subscriptionPlaces []int
+	subscriptions      map[string]*Subscription // by the cells in those places
 }
 
 func (r *row) fault(text string) { r.faults = append(r.faults, Fault{r.path, r.Line, text}) }
@@ -81,8 +87,15 @@ func (r *row) has(column string) bool {
 }
 
 func (r *row) raw(column string) string {
-	if i, ok := r.places[column]; ok && i < len(r.Cells) {
-		return r.Cells[i]
+	if i, ok := r.places[column]; ok {
+		return r.at(i)
+	}
+	return ""
+}
+
+func (r *row) at(place int) string {
+	if place < len(r.Cells) {
+		return r.Cells[place]
 	}
 	return ""
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
+	"github.com/tandemgw/tandem/ncs/digitmap"
 )
 
 // HostRoute names the host among the emergency routes.
@@ -45,4 +46,21 @@ func (s *Settings) readEmergency(t *table) {
 	}
 	t.understand("numbers", e.Numbers)
 	s.Emergency = e
+	if s.NCS != nil {
+		s.checkDigitMap()
+	}
+}
+
+// checkDigitMap refuses a map on which an MTA would report part of an emergency number, since the shortest match wins (J.162 6.1.5).
+func (s *Settings) checkDigitMap() {
+	m, _ := digitmap.Parse(s.digitMap) // a bad one has had its fault
+	for _, number := range s.Emergency.Numbers {
+		for n := 1; n < len(number); n++ {
+			if start := number[:n]; m.Match(string(start)) == digitmap.Match && !slices.Contains(s.Emergency.Numbers, start) {
+				s.root.fault("dialplan.digit_map", fmt.Sprintf(
+					"digit_map ends a number at %s, so no line could dial the emergency number %s; write T after that entry, or change [emergency] numbers", start, number))
+				break
+			}
+		}
+	}
 }

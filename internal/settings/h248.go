@@ -110,12 +110,3 @@ func (h *H248) readDPC(t *table) m3ua.PointCode {
 	}
 	return dpc
 }
-
-// refuse reports those of the keys that are there.
-func refuse(t *table, why string, keys ...string) {
-	for _, key := range keys {
-		if _, present := t.take(key); present {
-			t.fault(key, key+" "+why)
-		}
-	}
-}

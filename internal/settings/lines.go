@@ -97,21 +97,12 @@ func (s *Settings) number(text string) (dialplan.Number, error) {
 	return after(sheet.Number, s.DialPlan.Normalise)(text)
 }
 
-var (
-	parseRoute  = oneOf("host", "")
-	parseDigits = oneOf(DigitsInBand, DigitsAsEvents, DigitsSignalled)
-)
-
 func (s *Settings) readLine(r *row) Line {
 	line := Line{
 		Number:   cell(r, "number", "5550100", s.number),
 		Endpoint: cell(r, "endpoint", "aaln/1@mta1.example.net", oneEndpoint),
 		Name:     cell(r, "name", "Front desk", shortText),
-		ViaHost:  cell(r, "route", "host, or leave it empty", parseRoute) != "",
-		Profile:  cell(r, "profile", "packetcable, or leave it empty", orEmpty(s.NCS.profile, parseProfile)),
-		Digits:   cell(r, "digits", "in-band, events or signal", orEmpty(DigitsInBand, parseDigits)),
 		Redirect: cell(r, "redirect", "ca@agent2.example.net:2727", orEmpty("", notifiedEntity)),
-		Zone:     cell(r, "time_zone", "America/New_York", orEmpty(s.NCS.Zone, s.NCS.zone)),
 		Location: cell(r, "location", "a street address, a number or a URI", after(sheet.Code, shortText)),
 	}
 	line.Address = cell(r, "address", "192.0.2.21, 192.0.2.21:2427 or dynamic", func(address string) (Address, error) {
@@ -125,7 +116,7 @@ func (s *Settings) readLine(r *row) Line {
 		}
 		return ParseAddress(cmp.Or(address, line.Endpoint.Domain()))
 	})
-	s.readSubscription(r, &line)
+	line.Subscription = s.subscription(r)
 	user := cell(r, "sip_user", "5550100", sheet.Code)
 	summary := cell(r, "message_waiting", "yes or no", yesOrNo)
 	switch password := strings.TrimSpace(r.raw("sip_password")); {
@@ -145,6 +136,9 @@ func ParseAddress(s string) (Address, error) { return splitHost(s, ncs.GatewayPo
 
 func oneEndpoint(name string) (ncs.Endpoint, error) {
 	e, err := ncs.ParseEndpoint(strings.TrimPrefix(name, "'"))
+	if fault, ok := errors.AsType[*ncs.ParseError](err); ok {
+		return e, errors.New(fault.Reason)
+	}
 	if e.IsWildcard() {
 		return ncs.Endpoint{}, fmt.Errorf("%q names more than one line", name)
 	}

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
@@ -220,4 +221,14 @@ func FuzzLines(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+func TestOnlyRowsThatAreAlikeShareASubscription(t *testing.T) {
+	values := map[string]string{"route": "host", "profile": "european", "digits": "events", "time_zone": "UTC"}
+	for _, column := range subscriptionColumns {
+		lines := mustLoad(t, whole, fmt.Sprintf("number,endpoint,%s\n1,a@gw,\n2,b@gw,%s\n3,c@gw\n", column, cmp.Or(values[column], "1"))).NCS.Lines
+		if reflect.DeepEqual(lines[0].Subscription, lines[1].Subscription) || lines[0].Subscription != lines[2].Subscription {
+			t.Errorf("with %s, the lines are %+v", column, lines)
+		}
+	}
 }

@@ -187,11 +187,3 @@ func heartbeat(s string) (time.Duration, error) {
 	}
 	return d, err
 }
-
-// position numbers the choices from first.
-func position(first int, choices ...string) func(string) (int, error) {
-	return func(s string) (int, error) {
-		choice, err := oneOf(choices...)(s)
-		return first + slices.Index(choices, choice), err
-	}
-}

@@ -11,15 +11,6 @@ import (
 	"github.com/tandemgw/tandem/ncs"
 )
 
-const (
-	// anyNumber ends a number with # or a pause.
-	anyNumber = "[0-9*]x.T|[0-9*]x.#"
-	// northAmerican knows the numbers that cannot go on.
-	northAmerican = "[2-9]11|[2-9]xx[2-9]xxxxxx|1[2-9]xxxxxxxxx|" + anyNumber
-	// maxDigitMap leaves room for the emergency numbers and star codes in the 2048 octets that an MTA must take (J.162 6.1.5).
-	maxDigitMap = 1400
-)
-
 // NCS is the [ncs] section, with the lines that it names and their services.
 type NCS struct {
 	Listen netip.AddrPort
@@ -50,18 +41,13 @@ type Line struct {
 	Endpoint ncs.Endpoint
 	Name     string
 	Address  Address
-	Profile  Profile
-	Digits   DigitMode
 	// Redirect is the notified entity of another call agent, which is to have the line.
 	Redirect string
-	Zone     *time.Location
 	Location string
-	// ViaHost sends every call from the line to the host.
-	ViaHost bool
 	// Group is the one in which it moves between the nodes of a cluster.
 	Group   uint8
 	Account *Account
-	Subscription
+	*Subscription
 }
 
 // A Profile is the dialect that an MTA speaks. "" is PacketCable, until the MTA shows that it is plain MGCP.

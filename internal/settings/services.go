@@ -3,36 +3,10 @@ package settings
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
-	"unicode"
-
-	"github.com/tandemgw/tandem/internal/dialplan"
-	"github.com/tandemgw/tandem/internal/settings/sheet"
 )
-
-// A Subscription is the services of one line.
-type Subscription struct {
-	HideNumber, CallWaiting, ThreeWay, Transfer, Forwarding bool
-	DoNotDisturb, ReturnCall, RejectAnonymous, BlockCaller  bool
-	Metering                                                bool
-	PickupGroup                                             string
-	HotLine                                                 dialplan.Number
-	// Barred holds prefixes, as they are dialled or with a +.
-	Barred []dialplan.Number
-	// Forwards are the operator's. The subscriber's own come first.
-	Forwards Forwards
-}
-
-// Forwards are where a line's calls go instead. "" is nowhere.
-type Forwards struct {
-	Always      dialplan.Number `json:"always,omitempty"`
-	Busy        dialplan.Number `json:"busy,omitempty"`
-	NoAnswer    dialplan.Number `json:"no_answer,omitempty"`
-	Unreachable dialplan.Number `json:"unreachable,omitempty"`
-}
 
 // Services is the [services] section.
 type Services struct {
@@ -47,72 +21,66 @@ type StarCode struct {
 	Keys    string
 }
 
-// A Command is something that a subscriber can ask for. Its value is its key in [services].
-type Command string
+// A Command is something that a subscriber can ask for. The zero Command is none.
+type Command uint8
 
 // The commands.
 const (
-	HideNumber            Command = "hide_number"
-	ShowNumber            Command = "show_number"
-	NoCallWaiting         Command = "no_call_waiting"
-	ForwardAlways         Command = "forward_always"
-	ForwardAlwaysOff      Command = "forward_always_off"
-	ForwardBusy           Command = "forward_busy"
-	ForwardBusyOff        Command = "forward_busy_off"
-	ForwardNoAnswer       Command = "forward_no_answer"
-	ForwardNoAnswerOff    Command = "forward_no_answer_off"
-	ForwardUnreachable    Command = "forward_unreachable"
-	ForwardUnreachableOff Command = "forward_unreachable_off"
-	DoNotDisturb          Command = "do_not_disturb"
-	DoNotDisturbOff       Command = "do_not_disturb_off"
-	ReturnCall            Command = "return_call"
-	RejectAnonymous       Command = "reject_anonymous"
-	RejectAnonymousOff    Command = "reject_anonymous_off"
-	BlockCaller           Command = "block_caller"
-	BlockCallerOff        Command = "block_caller_off"
-	Pickup                Command = "pickup"
-	EchoTest              Command = "echo_test"
+	HideNumber Command = iota + 1
+	ShowNumber
+	NoCallWaiting
+	ForwardAlways
+	ForwardAlwaysOff
+	ForwardBusy
+	ForwardBusyOff
+	ForwardNoAnswer
+	ForwardNoAnswerOff
+	ForwardUnreachable
+	ForwardUnreachableOff
+	DoNotDisturb
+	DoNotDisturbOff
+	ReturnCall
+	RejectAnonymous
+	RejectAnonymousOff
+	BlockCaller
+	BlockCallerOff
+	Pickup
+	EchoTest
 )
 
-var defaultCodes = []StarCode{
-	{HideNumber, "*67"}, {ShowNumber, "*82"}, {NoCallWaiting, "*70"},
-	{ForwardAlways, "*72"}, {ForwardAlwaysOff, "*73"}, {ForwardBusy, "*90"}, {ForwardBusyOff, "*91"},
-	{ForwardNoAnswer, "*92"}, {ForwardNoAnswerOff, "*93"}, {ForwardUnreachable, "*94"}, {ForwardUnreachableOff, "*95"},
-	{DoNotDisturb, "*78"}, {DoNotDisturbOff, "*79"}, {ReturnCall, "*69"}, {RejectAnonymous, "*77"}, {RejectAnonymousOff, "*87"},
-	{BlockCaller, "*60"}, {BlockCallerOff, "*80"}, {Pickup, "*8"}, {EchoTest, ""},
-}
-
-// Has reports whether the line may use a command.
-func (s *Subscription) Has(c Command) bool {
-	switch c {
-	case HideNumber, ShowNumber, EchoTest:
-		return true
-	case NoCallWaiting:
-		return s.CallWaiting
-	case DoNotDisturb, DoNotDisturbOff:
-		return s.DoNotDisturb
-	case ReturnCall:
-		return s.ReturnCall
-	case RejectAnonymous, RejectAnonymousOff:
-		return s.RejectAnonymous
-	case BlockCaller, BlockCallerOff:
-		return s.BlockCaller
-	case Pickup:
-		return s.PickupGroup != ""
-	default:
-		return s.Forwarding
-	}
+// commands has the key of each in [services], and its usual star code.
+var commands = [...]struct{ key, code string }{
+	HideNumber:            {"hide_number", "*67"},
+	ShowNumber:            {"show_number", "*82"},
+	NoCallWaiting:         {"no_call_waiting", "*70"},
+	ForwardAlways:         {"forward_always", "*72"},
+	ForwardAlwaysOff:      {"forward_always_off", "*73"},
+	ForwardBusy:           {"forward_busy", "*90"},
+	ForwardBusyOff:        {"forward_busy_off", "*91"},
+	ForwardNoAnswer:       {"forward_no_answer", "*92"},
+	ForwardNoAnswerOff:    {"forward_no_answer_off", "*93"},
+	ForwardUnreachable:    {"forward_unreachable", "*94"},
+	ForwardUnreachableOff: {"forward_unreachable_off", "*95"},
+	DoNotDisturb:          {"do_not_disturb", "*78"},
+	DoNotDisturbOff:       {"do_not_disturb_off", "*79"},
+	ReturnCall:            {"return_call", "*69"},
+	RejectAnonymous:       {"reject_anonymous", "*77"},
+	RejectAnonymousOff:    {"reject_anonymous_off", "*87"},
+	BlockCaller:           {"block_caller", "*60"},
+	BlockCallerOff:        {"block_caller_off", "*80"},
+	Pickup:                {"pickup", "*8"},
+	EchoTest:              {"echo_test", ""},
 }
 
 func (s *Settings) readServices(t *table) {
 	services := Services{NoAnswer: optional(t, "no_answer", `"20s"`, 20*time.Second, atLeast(time.Second))}
-	for _, code := range defaultCodes {
-		key := string(code.Command)
+	for c := HideNumber; int(c) < len(commands); c++ {
+		key, code := commands[c].key, StarCode{c, commands[c].code}
 		if code.Keys = optional(t, key, fmt.Sprintf("%q", cmp.Or(code.Keys, "*43")), code.Keys, orEmpty("", keys)); code.Keys == "" {
 			continue
 		}
 		if i := slices.IndexFunc(services.Codes, func(other StarCode) bool { return other.Keys == code.Keys }); i >= 0 {
-			other := string(services.Codes[i].Command)
+			other := commands[services.Codes[i].Command].key
 			if !t.has(key) {
 				key, other = other, key
 			}
@@ -137,40 +105,4 @@ func keys(s string) (string, error) {
 		return "", fmt.Errorf("%q is not 1 to %d keys of a telephone", s, longest)
 	}
 	return s, nil
-}
-
-func (s *Settings) readSubscription(r *row, line *Line) {
-	on := func(column string) bool { return cell(r, column, "yes or no", yesOrNo) }
-	number := func(column string) dialplan.Number {
-		return cell(r, column, "5550100, or leave it empty", orEmpty("", s.number))
-	}
-	line.Subscription = Subscription{
-		HideNumber: on("hide_number"), CallWaiting: on("call_waiting"), ThreeWay: on("three_way"), Transfer: on("transfer"),
-		Forwarding: on("forwarding"), DoNotDisturb: on("do_not_disturb"), ReturnCall: on("return_call"),
-		RejectAnonymous: on("reject_anonymous"), BlockCaller: on("block_caller"), Metering: on("metering"),
-		PickupGroup: strings.ToLower(cell(r, "pickup_group", "sales", sheet.Code)), HotLine: number("hot_line"),
-		Barred:   cell(r, "barred", "011 1900 +882", r.prefixes),
-		Forwards: Forwards{number("forward_always"), number("forward_busy"), number("forward_no_answer"), number("forward_unreachable")},
-	}
-}
-
-// ambiguous is a list of prefixes that could as well be one, with thousands or a decimal comma.
-var ambiguous = regexp.MustCompile(`^[1-9]\d?([, ]\d{3})+$|^[1-9]\d*,00?$`)
-
-func (r *row) prefixes(list string) (all []dialplan.Number, err error) {
-	if ambiguous.MatchString(list) {
-		r.warn(fmt.Sprintf("barred: %q is read as several prefixes; write one with no separator, or several with | between them", list))
-	} else if sheet.IsRounded(list) { // which may have a decimal comma
-		if list, err = sheet.Code(list); err != nil {
-			return nil, err
-		}
-	}
-	for text := range strings.FieldsFuncSeq(list, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|", r) }) {
-		prefix, err := after(sheet.Number, dialplan.Parse)(text)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, prefix)
-	}
-	return all, nil
 }

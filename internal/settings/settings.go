@@ -4,9 +4,7 @@ package settings
 
 import (
 	"fmt"
-	"net/netip"
 	"strings"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/dialplan"
 )
@@ -46,22 +44,6 @@ func (s *Settings) Unusable(key string, err error) error { return s.root.unusabl
 
 func (t *table) unusable(key string, err error) error {
 	return Faults{{t.doc.path, t.line(key), err.Error() + "; write an address of this machine, and a port that is free"}}
-}
-
-// DefaultDrain is how long tandem serve waits for calls to end when it is stopped.
-const DefaultDrain = 5 * time.Second
-
-// SIP is the [sip] section, which only tandem serve uses.
-type SIP struct {
-	Listen, TLS, WS, WSS        netip.AddrPort
-	Certificate, Key, Authority string // paths
-	Advertise, Domain           string
-	Proxies                     []string
-	Allow, Trusted              []netip.Prefix
-	User, Password              string
-	Callers                     map[string]string // passwords by user
-	Refer                       bool
-	SessionExpires, Drain       time.Duration
 }
 
 // A Fault is one thing wrong in a file.

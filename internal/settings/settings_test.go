@@ -81,7 +81,7 @@ func TestWholeFile(t *testing.T) {
 		{Number: "007", Endpoint: ncs.MustParseEndpoint("aaln/1@[192.0.2.21]"), Address: Address{IP: netip.MustParseAddr("192.0.2.21"), Port: 2427}},
 	}
 	for i := range lines {
-		lines[i].Digits, lines[i].Zone = DigitsInBand, time.Local
+		lines[i].Subscription = &Subscription{Digits: DigitsInBand, Zone: time.Local}
 	}
 	trunk := s.Trunks[0]
 	if !reflect.DeepEqual(s.NCS.Lines, lines) || trunk.Name != "exchange" || trunk.DPC != 200 || trunk.LastCIC != 1000 ||
@@ -116,6 +116,10 @@ func TestFaultsNameTheFileTheLineAndTheRemedy(t *testing.T) {
 		{`127.0.0.1:8080`, `0.0.0.0:8080`, oneLine, `tandem.toml:36: off loopback the admin API needs a token`},
 		{`[biwf]`, "[emergency]\nroutes = [\"police\"]\n[biwf]", oneLine, `tandem.toml:30: routes: no trunk is named "police"`},
 		{`[biwf]`, "[emergency]\nnumbers = []\n[biwf]", oneLine, `tandem.toml:30: there must be 1 to 16 emergency numbers`},
+		{`[biwf]`, "[dialplan]\ndigit_map = \"(1x|[2-9]xxxxxx)\"\n[biwf]", oneLine, `tandem.toml:30: digit_map ends a number at 11, so no line could dial the emergency number 112`},
+		{`"exchange"`, `"host"`, oneLine, `tandem.toml:19: "host" stands for the SIP server in [emergency] routes`},
+		{``, ``, "number,endpoint,three_way\n1,a@gw,maybe\n2,b@gw,maybe\n", `lines.csv:3: three_way: "maybe" is neither yes nor no`},
+		{``, ``, header + "1,aaln/1\n", `lines.csv:2: endpoint: "aaln/1" is not an endpoint name`},
 		{`[biwf]`, "[services]\npickup = \"11\"\n[biwf]", oneLine, `tandem.toml:30: 11 cannot be told from the emergency number 112`},
 		{`[biwf]`, "[services]\nhide_number = \"*69\"\n[biwf]", oneLine, `tandem.toml:30: *69 is the code of return_call too`},
 		{`[biwf]`, "[[tariff]]\nprefixes = \"44\"\ninterval = \"25:00 1m\"\n[biwf]", oneLine, `tandem.toml:31: interval: "25:00" is not a time of day`},

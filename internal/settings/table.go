@@ -194,3 +194,12 @@ func list[T any](t *table, key, example string, parse func(string) (T, error)) (
 	t.understand(key, understood)
 	return results
 }
+
+// refuse reports those of the keys that are there.
+func refuse(t *table, why string, keys ...string) {
+	for _, key := range keys {
+		if _, present := t.take(key); present {
+			t.fault(key, key+" "+why)
+		}
+	}
+}

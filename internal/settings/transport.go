@@ -105,3 +105,11 @@ func structuredPointCode(s string) (m3ua.PointCode, error) {
 	}
 	return 0, fmt.Errorf("%q is not from 0-0-0 to 7-255-7 (any other point code is a number, with no quotes)", s)
 }
+
+// Relation names the exchange and our end of it in a way that holds for every node. It is "" with no point codes.
+func (t Transport) Relation() string {
+	if t.OPC > maxPointCode {
+		return ""
+	}
+	return fmt.Sprintf("%d-%d", t.OPC, t.DPC)
+}

@@ -112,6 +112,9 @@ func (s *Settings) readTrunk(t *table) {
 }
 
 func (s *Settings) checkTrunk(t *table, trunk Trunk) {
+	if trunk.Name == HostRoute {
+		t.fault("name", `"host" stands for the SIP server in [emergency] routes; give the trunk another name`)
+	}
 	for _, other := range s.Trunks {
 		if other.Name == trunk.Name && trunk.Name != "" {
 			t.fault("name", fmt.Sprintf("two trunks are named %q; give this one another name", trunk.Name))

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -136,3 +138,27 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 }
 
 func flag(on bool) (bool, error) { return on, nil }
+
+// file reads a path, which starts at the settings file's folder.
+func (t *table) file(s string) (string, error) {
+	if _, err := text(s); err != nil || filepath.IsAbs(s) {
+		return s, err
+	}
+	return filepath.Join(filepath.Dir(t.doc.path), s), nil
+}
+
+func (t *table) existingFile(s string) (string, error) {
+	path, err := t.file(s)
+	if err == nil {
+		_, err = os.Stat(path)
+	}
+	return path, err
+}
+
+// position numbers the choices from first.
+func position(first int, choices ...string) func(string) (int, error) {
+	return func(s string) (int, error) {
+		choice, err := oneOf(choices...)(s)
+		return first + slices.Index(choices, choice), err
+	}
+}

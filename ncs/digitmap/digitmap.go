@@ -1,5 +1,8 @@
 // Package digitmap parses and matches the digit maps by which an MTA knows that
 // a number is complete (ITU-T J.162 6.1.5).
+//
+// After each key, apply all the keys so far with [Map.Match]. While they are
+// [Incomplete], wait for [Map.Timeout], and if no key comes add the letter [Timer].
 package digitmap
 
 import (
@@ -13,10 +16,10 @@ const Timer = 'T'
 
 // The inter-digit timer's default values.
 const (
-	// Partial runs while at least one more digit is needed.
-	Partial = 16 * time.Second
-	// Critical runs when its expiry alone would complete the number.
-	Critical = 4 * time.Second
+	// PartialTimeout (Tpar) runs while at least one more digit is needed.
+	PartialTimeout = 16 * time.Second
+	// CriticalTimeout (Tcrit) runs when its expiry alone would complete the number.
+	CriticalTimeout = 4 * time.Second
 )
 
 // MaxSize is the longest map that [Parse] takes: twice what an MTA must.
@@ -125,6 +128,17 @@ const (
 	Match
 )
 
+func (r Result) String() string {
+	switch r {
+	case Match:
+		return "match"
+	case Incomplete:
+		return "incomplete"
+	default:
+		return "mismatch"
+	}
+}
+
 // Match applies a dial string, in upper case, to the map.
 func (m Map) Match(dialled string) Result {
 	best := Mismatch
@@ -137,9 +151,9 @@ func (m Map) Match(dialled string) Result {
 // Timeout returns how long to wait for the letter after an incomplete string.
 func (m Map) Timeout(dialled string) time.Duration {
 	if m.Match(dialled+string(Timer)) == Match {
-		return Critical
+		return CriticalTimeout
 	}
-	return Partial
+	return PartialTimeout
 }
 
 // match tracks every position that the string could have reached, and so never backtracks.

@@ -16,7 +16,7 @@ func TestMatch(t *testing.T) {
 			t.Errorf("Match(%q) = %d, want %d", dialled, got, want)
 		}
 	}
-	if m.Timeout("0") != Critical || m.Timeout("20") != Partial {
+	if m.Timeout("0") != CriticalTimeout || m.Timeout("20") != PartialTimeout {
 		t.Errorf("timers are %v and %v", m.Timeout("0"), m.Timeout("20"))
 	}
 }

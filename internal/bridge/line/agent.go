@@ -49,18 +49,20 @@ type Agent struct {
 	Emergency *settings.Emergency
 	Codecs    []media.Codec
 
-	local      netip.AddrPort
-	layer      *transaction.Layer
-	lines      []*line
-	byNumber   map[dialplan.Key]*line
-	byEndpoint map[ncs.Endpoint]*line
-	byDomain   map[string][]*line
-	byGroup    map[string][]*line
-	states     map[plugin.LineState]int
+	local        netip.AddrPort
+	epoch        time.Time // that of its instants
+	layer        *transaction.Layer
+	lines        []*line
+	byNumber     map[dialplan.Key]*line
+	byEndpoint   map[ncs.Endpoint]*line
+	byDomain     map[string]*domain // which the floodgate reads too, so only a load makes a new one
+	byGroup      map[string][]*line
+	states       map[plugin.LineState]int
+	capabilities []*capabilities // each kind that has been met
 
-	choices   *store.Table[choices]
+	choices   *store.Table[*choices]
 	addresses *store.Table[[]netip.AddrPort]
-	chosen    map[string]choices
+	chosen    map[string]*choices
 	learnt    map[string][]netip.AddrPort // at start-up
 	cluster   *membership                 // nil with no cluster
 	strangers strangers
@@ -88,8 +90,8 @@ func (l *line) status() Status { return Status{l.Line, l.published, l.node()} }
 // New returns an agent with no lines. [Agent.Load] gives it some.
 func New(cfg Config) (a *Agent, err error) {
 	a = &Agent{
-		Config: cfg, local: netaddr.Of(cfg.Conn.LocalAddr()), states: map[plugin.LineState]int{},
-		choices: store.NewTable[choices](cfg.Store, "subscribers"), addresses: store.NewTable[[]netip.AddrPort](cfg.Store, "addresses"),
+		Config: cfg, epoch: time.Now().Add(-24 * time.Hour), local: netaddr.Of(cfg.Conn.LocalAddr()), states: map[plugin.LineState]int{},
+		choices: store.NewTable[*choices](cfg.Store, "subscribers"), addresses: store.NewTable[[]netip.AddrPort](cfg.Store, "addresses"),
 		waking: pacer{loop: cfg.Loop}, retrying: pacer{loop: cfg.Loop, delay: retryDelay},
 	}
 	a.layer = transaction.New(transaction.Config{Send: a.send, After: cfg.Loop.After, Screen: a.screen, Handle: a.handle})
@@ -98,6 +100,13 @@ func New(cfg Config) (a *Agent, err error) {
 	a.learnt, badAddresses = a.addresses.All()
 	return a, errors.Join(badChoices, badAddresses, a.strangers.load(cfg.Store))
 }
+
+// An instant is a time in a third of the room of a [time.Time]. The zero instant is long ago.
+type instant time.Duration
+
+func (a *Agent) now() instant { return instant(time.Since(a.epoch)) }
+
+func (a *Agent) since(i instant) time.Duration { return time.Duration(a.now() - i) }
 
 // Serve reads the socket until it is closed.
 func (a *Agent) Serve() {

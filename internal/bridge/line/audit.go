@@ -2,7 +2,6 @@ package line
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,7 +25,7 @@ func (l *line) tidy() {
 		l.audit()
 	case len(l.strays) > 0 && l.lacks&connectionAudit == 0:
 		l.auditConnection(l.strays[0])
-	case len(l.strays) > 0 && l.legs() == nil:
+	case len(l.strays) > 0 && !l.hasCall():
 		l.deleteAll()
 	case l.auditDue:
 		l.audit()
@@ -103,7 +102,11 @@ func (a *Agent) capabilitiesOf(params ncs.Params) *capabilities {
 		}
 	}
 	can.codecs = slices.DeleteFunc(slices.Clone(a.Codecs), func(c media.Codec) bool { return !c.IsVoice() || !slices.Contains(has, c) })
-	return &can
+	i := slices.IndexFunc(a.capabilities, func(met *capabilities) bool { return met.fax == can.fax && slices.Equal(met.codecs, can.codecs) })
+	if i < 0 {
+		i, a.capabilities = len(a.capabilities), append(a.capabilities, new(can))
+	}
+	return a.capabilities[i]
 }
 
 // auditConnection learns which call a stale connection is of, without which it cannot be deleted on its own (6.3.5).
@@ -142,7 +145,7 @@ func (d *device) list(after string, has map[ncs.Endpoint]bool, page int) {
 	} else {
 		has = map[ncs.Endpoint]bool{}
 	}
-	c.Params.Add(ncs.MaxEndpointIDs, fmt.Sprint(endpointsPerPage))
+	c.Params.Add(ncs.MaxEndpointIDs, strconv.Itoa(endpointsPerPage))
 	d.agent.layer.Send(&d.peer, c, func(r *ncs.Response, err error) {
 		if err != nil || !r.Code.IsSuccess() {
 			return
@@ -165,44 +168,4 @@ func (d *device) list(after string, has map[ncs.Endpoint]bool, page int) {
 			}
 		}
 	})
-}
-
-// redirect gives the endpoint to the other call agent (6.4.1). It asks first, so as not to disturb one that is there already.
-func (l *line) redirect() {
-	if l.suspect {
-		c := newCommand(ncs.AuditEndpoint)
-		c.Params.Add(ncs.RequestedInfo, ncs.FormatInfo(ncs.NotifiedEntity))
-		l.send(c, func(r *ncs.Response) {
-			l.suspect, l.handedOver = false, sameEntity(r.Params.Get(ncs.NotifiedEntity), l.Redirect)
-		})
-		return
-	}
-	l.sendTo(l.Redirect, func(done bool) { l.handedOver = done })
-}
-
-// sendTo gives the endpoint another notified entity.
-func (l *line) sendTo(entity string, then func(done bool)) {
-	p := l.profile()
-	events, signals := p.lift, []ncs.Event(nil)
-	if l.offHook { // the end of a short tone is notified to the new agent, which so learns of the off-hook
-		tone := p.tones[dialTone][0]
-		tone.Args = []string{"to=200"}
-		events, signals = slices.Concat(p.hangUp, p.ended), []ncs.Event{tone}
-	}
-	c := newCommand(ncs.NotificationRequest)
-	c.Params = ncs.Params{
-		{Name: ncs.NotifiedEntity, Value: entity}, {Name: ncs.RequestID, Value: l.agent.newRequestID()},
-		{Name: ncs.RequestedEvents, Value: ncs.FormatEvents(events...)}, {Name: ncs.SignalRequests, Value: ncs.FormatEvents(signals...)},
-	}
-	l.send(c, func(r *ncs.Response) {
-		l.offHook = r.Code == ncs.CodeOffHook
-		then(r.Code.IsSuccess())
-	})
-}
-
-// sameEntity allows for an MTA that reports only the host (6.3.8.1).
-func sameEntity(reported, wanted string) bool {
-	a, err := ncs.ParseEntity(reported)
-	b, _ := ncs.ParseEntity(wanted)
-	return err == nil && a.Host == b.Host && (a.Port == b.Port || max(a.Port, b.Port) == ncs.CallAgentPort && min(a.Port, b.Port) == 0)
 }

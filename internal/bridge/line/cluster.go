@@ -125,7 +125,7 @@ func (l *line) reshare() {
 			l.auditDue = l.auditDue || l.phase != idle // its call may have been cleared already
 			l.changed()
 		}
-	case l.misled || l.legs() != nil:
+	case l.misled || l.hasCall():
 		l.changed()
 	case l.holds() && s.Keepers == 0:
 		if l.tenure == away {

@@ -3,6 +3,7 @@ package line
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
@@ -72,7 +73,7 @@ func (c *connection) audio() (o ncs.Options, m sdp.Media) {
 	m = anchor.Describe(c.rtp, formats)
 	var times []string
 	for _, f := range formats {
-		period, text := m.Ptime, fmt.Sprint(m.Ptime)
+		period, text := m.Ptime, strconv.Itoa(m.Ptime)
 		if !f.Codec.IsVoice() {
 			period, text = 0, "-"
 		}

@@ -197,7 +197,7 @@ func (l *line) connectionDeleted(params ncs.Params) {
 // keepCounters takes a copy, so that a record does not keep the whole message alive.
 func (c *connection) keepCounters(params ncs.Params) {
 	const longest = 256
-	if c.leg == nil { // a test's
+	if c.leg == nil { // a loopback's
 		return
 	}
 	defer c.leg.side.Amend()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/ncs/transaction"
@@ -39,22 +40,36 @@ func (k deviceKey) String() string {
 type device struct {
 	deviceKey
 	agent   *Agent
-	name    *knownName
+	name    *domain
 	lines   []*line
 	peer    transaction.Peer
 	version ncs.Version // that of its last RSIP, or the first that it has not refused
 
-	// claimant is where a dynamic MTA's name has come from since it last answered.
-	claimant netip.AddrPort
-
-	silent    bool      // a command has timed out, and nothing has come from it since
-	expires   time.Time // the end of the DNS answer's life
-	rechecked time.Time
-	heard     time.Time
-	arrived   time.Time // when one of its lines last came to this node of a cluster
+	// claimant is where a dynamic MTA's name has come from since it last answered, or nil.
+	claimant  *netip.AddrPort
+	expires   instant // the end of the DNS answer's life
+	rechecked instant
+	heard     instant
+	arrived   instant // when one of its lines last came to this node of a cluster
+	silent    bool    // a command has timed out, and nothing has come from it since
 	locating  bool
 	told      bool // it is being moved on another node's word, which is not to be shared again
 	listed    bool // it has been asked for its endpoints
+}
+
+// A domain is the part of endpoints' names after the @. It is nearly always one device's.
+type domain struct {
+	lines []*line
+	// The floodgate reads these, off the loop: how many lines were loaded, and where the MTA is.
+	size int
+	addr atomic.Pointer[netip.Addr]
+}
+
+func (a *Agent) linesOf(name string) []*line {
+	if d := a.byDomain[name]; d != nil {
+		return d.lines
+	}
+	return nil
 }
 
 func newDevice(a *Agent, key deviceKey, learnt []netip.AddrPort) *device {
@@ -100,12 +115,12 @@ func (d *device) mayHaveMoved(from netip.AddrPort) bool {
 		return false
 	}
 	if d.Dynamic {
-		d.claimant = from
+		d.claimant = new(from)
 	}
-	if time.Since(d.rechecked) < recheckInterval {
+	if d.agent.since(d.rechecked) < recheckInterval {
 		return true
 	}
-	if d.rechecked = time.Now(); d.Dynamic {
+	if d.rechecked = d.agent.now(); d.Dynamic {
 		l := d.lines[0]
 		l.auditDue, l.resting = true, false
 		l.changed()
@@ -121,12 +136,12 @@ func (d *device) heardFrom(from netip.AddrPort) {
 	}
 }
 
-func (d *device) answered() { d.silent, d.claimant, d.heard = false, netip.AddrPort{}, time.Now() }
+func (d *device) answered() { d.silent, d.claimant, d.heard = false, nil, d.agent.now() }
 
 // fellSilent follows the claimant, which in lockstep will not speak again (6.4.3.1).
 func (d *device) fellSilent() {
-	if d.silent = true; d.claimant.IsValid() {
-		d.heardFrom(d.claimant)
+	if d.silent = true; d.claimant != nil {
+		d.heardFrom(*d.claimant)
 	}
 }
 
@@ -162,7 +177,7 @@ func (d *device) move(addrs ...netip.AddrPort) {
 
 // refresh asks DNS again once its answer has run out (6.1.4). Meanwhile the lines go on with the old one.
 func (d *device) refresh() {
-	if d.Host != "" && !time.Now().Before(d.expires) {
+	if d.Host != "" && d.agent.now() >= d.expires {
 		d.locate()
 	}
 }
@@ -195,12 +210,12 @@ func (d *device) resolved(all []netip.Addr, ttl time.Duration, err error) {
 		}
 	}
 	if len(addrs) > 0 {
-		d.expires = time.Now().Add(max(ttl, minTTL))
+		d.expires = d.agent.now() + instant(max(ttl, minTTL))
 		slices.SortFunc(addrs, netip.AddrPort.Compare) // DNS shuffles them
 		d.move(addrs...)
 		return
 	}
-	if d.expires = time.Now().Add(retryDelay); d.located() {
+	if d.expires = d.agent.now() + instant(retryDelay); d.located() {
 		return // an outage of DNS must not take dial tone with it
 	}
 	if err == nil {

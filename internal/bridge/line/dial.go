@@ -35,21 +35,24 @@ func (l *line) emergencyIn(keys string) (found dialplan.Number) {
 
 // digitMap adds the emergency numbers and the line's star codes to the dial plan's. The shortest match wins (6.1.5).
 func (l *line) digitMap() string {
-	var entries []string
+	m := append(make([]byte, 0, 512), '(')
+	add := func(start, end string) { m = append(append(append(m, start...), end...), '|') }
 	for _, number := range l.agent.Emergency.Numbers {
-		entries = append(entries, string(number), anyCode+string(number))
+		add("", string(number))
+		add(anyCode, string(number))
 	}
 	codes := l.starCodes()
 	for _, code := range codes {
 		if slices.ContainsFunc(codes, func(longer settings.StarCode) bool {
 			return longer != code && strings.HasPrefix(longer.Keys, code.Keys)
 		}) {
-			entries = append(entries, code.Keys+"T", code.Keys+"#")
+			add(code.Keys, "T")
+			add(code.Keys, "#")
 		} else {
-			entries = append(entries, code.Keys)
+			add(code.Keys, "")
 		}
 	}
-	return "(" + strings.Join(append(entries, l.agent.NCS.DigitMap), "|") + ")"
+	return string(append(append(m, l.agent.NCS.DigitMap...), ')'))
 }
 
 func (l *line) starCodes() []settings.StarCode {
@@ -67,7 +70,7 @@ func (l *line) dialled(keys string) {
 		l.place(number, nil)
 	case keys == "#" && l.tone != dialTone: // it ended the code before
 		l.enter(dialling, l.tone)
-	case l.session.entering != "":
+	case l.session.entering != noCommand:
 		l.forwardTo(number)
 	case isCode:
 		l.run(code.Command)
@@ -92,6 +95,9 @@ func (l *line) starCode(keys string) (best settings.StarCode, ok bool) {
 
 // bars reports whether a number has a barred prefix, however it may be written.
 func (l *line) bars(number dialplan.Number) bool {
+	if len(l.Barred) == 0 {
+		return false
+	}
 	for spelling := range l.agent.Switch.Plan.Spellings(number) {
 		if slices.ContainsFunc(l.Barred, func(prefix dialplan.Number) bool { return strings.HasPrefix(spelling, string(prefix)) }) {
 			return true
@@ -104,7 +110,7 @@ func (l *line) bars(number dialplan.Number) bool {
 // place starts a call to a number, by its ordinary route unless one is given.
 func (l *line) place(to dialplan.Number, route call.Destination) {
 	private := l.session.privacy == settings.HideNumber || l.HideNumber && l.session.privacy != settings.ShowNumber
-	l.session.privacy, l.session.entering = "", ""
+	l.session.privacy, l.session.entering = noCommand, noCommand
 	r := call.Request{
 		From: call.Party{Number: l.Number, Name: l.Name, Private: private}, To: to, Location: l.Location,
 		Hops: call.DefaultHops + 1, Account: l.Account, Origin: l, ViaHost: l.ViaHost, Route: route,

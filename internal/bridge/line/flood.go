@@ -27,22 +27,16 @@ const (
 // A floodgate drops a babbler's datagrams as they are read, before they cost the loop
 // anything. An MTA that is only eager repeats them. It is safe for concurrent use.
 type floodgate struct {
-	names    atomic.Pointer[map[string]*knownName]
+	names    atomic.Pointer[map[string]*domain]
 	commands shed.Buckets[speaker]
 	// Junk is held against an address, but never against an MTA that is known to be there. Stray responses have no name, and are held against a port.
 	junk    shed.Buckets[netip.AddrPort]
 	dropped atomic.Uint64
 }
 
-// A knownName is an MTA's domain, as the reader may see it.
-type knownName struct {
-	lines int
-	addr  atomic.Pointer[netip.Addr]
-}
-
 // A speaker has the address too, so that nobody can use up a neighbour's allowance.
 type speaker struct {
-	*knownName
+	*domain
 	netip.Addr
 }
 
@@ -65,8 +59,7 @@ func (f *floodgate) admitsMessage(from netip.AddrPort, message []byte, backlog i
 	}
 	_, rest = cutWord(rest)
 	endpoint, _ := cutWord(rest)
-	_, domain, _ := bytes.Cut(endpoint, []byte("@"))
-	name := (*f.names.Load())[string(bytes.ToLower(domain))]
+	name := f.domainOf(endpoint)
 	if name == nil || !name.isAt(from.Addr()) {
 		if backlog >= doubtfulBacklog && name == nil || !f.junk.Of(anyPort(from)).Has(junkRate) {
 			return false
@@ -75,12 +68,21 @@ func (f *floodgate) admitsMessage(from netip.AddrPort, message []byte, backlog i
 	if name == nil {
 		return true
 	}
-	lines := min(name.lines, ratedLines)
+	lines := min(name.size, ratedLines)
 	return f.commands.Of(speaker{name, from.Addr()}).Take(shed.Rate{PerSecond: lines * lineRate.PerSecond, Burst: lines * lineRate.Burst})
 }
 
-func (n *knownName) isAt(addr netip.Addr) bool {
-	known := n.addr.Load()
+func (f *floodgate) domainOf(endpoint []byte) *domain {
+	names := *f.names.Load()
+	_, name, _ := bytes.Cut(endpoint, []byte("@"))
+	if d := names[string(name)]; d != nil {
+		return d
+	}
+	return names[string(bytes.ToLower(name))]
+}
+
+func (d *domain) isAt(addr netip.Addr) bool {
+	known := d.addr.Load()
 	return known != nil && *known == addr
 }
 
@@ -101,16 +103,11 @@ func (a *Agent) receive(from netip.AddrPort, datagram []byte) {
 
 // publishNames tells the reader of the lines that have been loaded.
 func (a *Agent) publishNames() {
-	names := make(map[string]*knownName, len(a.byDomain))
-	for domain, lines := range a.byDomain {
-		name := &knownName{lines: len(lines)}
-		for _, l := range lines {
-			l.device.name = name
-		}
-		names[domain] = name
-		lines[0].device.publishAddr()
+	for _, d := range a.byDomain {
+		d.size = len(d.lines)
+		d.lines[0].device.publishAddr()
 	}
-	a.flood.names.Store(&names)
+	a.flood.names.Store(new(a.byDomain))
 }
 
 func (d *device) publishAddr() {

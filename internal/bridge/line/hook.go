@@ -11,6 +11,8 @@ import (
 // recallTime is how long a call that was left on hold rings back.
 const recallTime = time.Minute
 
+const noCommand settings.Command = 0
+
 // A session is what star codes have set until the subscriber hangs up.
 type session struct {
 	privacy   settings.Command // HideNumber or ShowNumber, for the next call
@@ -121,7 +123,7 @@ func (l *line) flash() {
 
 // swap takes up the other call, and holds the active one if there is one.
 func (l *line) swap() {
-	l.active, l.other, l.session.entering = l.other, l.active, ""
+	l.active, l.other, l.session.entering = l.other, l.active, noCommand
 	l.enter(inCall, silence)
 	l.active.answer()
 }

@@ -44,7 +44,7 @@ func (g *leg) offer(setup call.Setup) {
 		g.turnAway(plugin.CauseBusy)
 		return
 	}
-	l.lastCaller = g.party
+	l.lastCaller, l.lastCallerPrivate = g.party.Number, g.party.Private
 	g.timer.Start(l.agent.Loop.After, l.agent.NCS.Services.NoAnswer, func() { g.forward(plugin.DivertedOnNoAnswer) })
 	g.connect(formats)
 }

@@ -41,7 +41,7 @@ func (a *Agent) seedLedger() {
 	}
 }
 
-// RecallLamps follows the first load. Only the ledger keeps them.
+// RecallLamps lights the message lamps again, after the first load. Only the ledger keeps them.
 func (a *Agent) RecallLamps() {
 	for key, value := range a.cluster.ledger.All() {
 		if strings.HasPrefix(key, string(lampTopic)) {
@@ -55,7 +55,7 @@ func (a *Agent) Learn(key string, value []byte) {
 	var err error
 	switch t, name, _ := strings.Cut(key, " "); topic(t) {
 	case choicesTopic:
-		err = decode(value, func(c choices) { a.learnChoices(name, c) })
+		err = decode(value, func(c choices) { a.learnChoices(name, &c) })
 	case lampTopic:
 		err = decode(value, func(waiting bool) {
 			if l := a.byNumber[dialplan.Key(name)]; l != nil && l.messageWaiting != waiting {
@@ -80,7 +80,7 @@ func decode[T any](data []byte, use func(T)) error {
 	return err
 }
 
-func (a *Agent) learnChoices(number string, c choices) {
+func (a *Agent) learnChoices(number string, c *choices) {
 	a.chosen[number] = c
 	a.choices.Put(number, c)
 	if l := a.byNumber[dialplan.Key(number)]; l != nil && c.Endpoint == l.Endpoint.String() {
@@ -90,13 +90,14 @@ func (a *Agent) learnChoices(number string, c choices) {
 
 func (a *Agent) learnAddress(name string, addrs []netip.AddrPort) {
 	domain, _, _ := strings.Cut(name, " ")
-	i := slices.IndexFunc(a.byDomain[domain], func(l *line) bool { return l.device.String() == name })
+	lines := a.linesOf(domain)
+	i := slices.IndexFunc(lines, func(l *line) bool { return l.device.String() == name })
 	if i < 0 { // its line may come with the next reload
 		a.learnt[name] = addrs
 		a.addresses.Put(name, addrs)
 		return
 	}
-	d := a.byDomain[domain][i].device
+	d := lines[i].device
 	addrs = slices.DeleteFunc(addrs, func(addr netip.AddrPort) bool {
 		return !addr.IsValid() || d.Dynamic && !netaddr.Within(a.NCS.Allow, addr.Addr())
 	})

@@ -42,44 +42,35 @@ const (
 )
 
 // A line is one subscriber's endpoint. An idle one has no goroutine and no timer.
+// There may be a million, so the small fields stand together, and what few lines need is behind a pointer.
 type line struct {
 	*settings.Line
 	agent  *Agent
 	device *device
-	// leaving is true of a line that is not in the settings, and redirected is its row for when its calls have ended.
-	leaving    bool
+	// redirected is its row for when its calls have ended, and leaving is true of a line that is not in the settings.
 	redirected *settings.Line
+	leaving    bool
 
 	// The subscriber.
-	phase          phase
-	offHook        bool
-	tone           tone // while dialling, or finished
-	timer          loop.Timer
-	choices        choices
-	session        session
-	lastCaller     call.Party
-	messageWaiting bool
-	published      plugin.LineState
+	phase             phase
+	offHook           bool
+	tone              tone // while dialling, or finished
+	session           session
+	messageWaiting    bool
+	lastCallerPrivate bool
+	lastCaller        dialplan.Number
+	timer             loop.Timer
+	choices           *choices // never nil, and changed only by choose
+	published         plugin.LineState
 
 	// The calls.
-	active     *leg // the one that rings, or that the subscriber is on
-	other      *leg // one that waits, is held, or is the third party
-	consult    *leg // of those two, the one that was dialled while the first was held
-	conference bool
-	meter      meter
-	reversed   bool       // the polarity
+	active     *leg       // the one that rings, or that the subscriber is on
+	other      *leg       // one that waits, is held, or is the third party
+	consult    *leg       // of those two, the one that was dialled while the first was held
+	meter      *meter     // nil until a call is charged
 	traced     *trace.Leg // the last one, while its call is cleared away
-
-	// The endpoint.
-	reach      reach
-	failures   int        // in a row
-	outage     loop.Timer // runs while the MTA takes no new calls on the line
-	withdrawn  bool       // and no commands either
-	handedOver bool       // it has been given to the call agent in Redirect
-	capable    *capabilities
-	lacks      feature
-	fault      error // why it was last unreachable
-	looped     *loopback
+	conference bool
+	reversed   bool // the polarity
 
 	// The line's place in a cluster.
 	tenure   tenure
@@ -89,22 +80,34 @@ type line struct {
 	conceded bool // a node with other lines has taken it
 	misled   bool // it talks to this node, and is to be sent to its owner
 
-	// The gap between the two, which step closes.
-	suspect  bool // the MTA may hold connections that we do not know of, so an audit comes first
-	auditDue bool // an audit comes when there is nothing else to do
-	strays   []string
-	doomed   []*connection
-	armed    request // what it has, or is being sent
-	serial   uint8   // tells one dial tone or howler from the next
+	// The endpoint.
+	capable    *capabilities // nil until an audit has told
+	fault      error         // why it was last unreachable
+	looped     *loopback
+	outage     loop.Timer // runs while the MTA takes no new calls on the line
+	withdrawn  bool       // and no commands either
+	handedOver bool       // it has been given to the call agent in Redirect
+	lacks      feature
+	reach      reach
+	failures   uint8 // in a row
+
+	// The gap between what the line wants and what the endpoint has, which step closes.
+	suspect  bool          // the MTA may hold connections that we do not know of, so an audit comes first
+	auditDue bool          // an audit comes when there is nothing else to do
+	resting  bool          // it sends nothing until it is woken
+	queued   bool          // a pacer will wake it
+	stepping bool          // a step is due after the current event
+	serial   uint8         // tells one dial tone or howler from the next
+	refusals uint8         // in a row
+	armed    request       // what it has, or is being sent
+	strays   []string      // connections at the MTA that no call owns
+	doomed   []*connection // those of calls that have ended
 	extras   []extra
 	pending  *pending
-	refusals int // in a row
 	backOff  loop.Timer
-
-	resting, queued, stepping bool
 }
 
-// capabilities are what an audit has told of an endpoint.
+// capabilities are what an audit has told of an endpoint. Endpoints that are alike share them.
 type capabilities struct {
 	codecs []media.Codec // those of [media] that it has
 	fax    bool          // the package FXR
@@ -118,15 +121,20 @@ func (l *line) key() dialplan.Key { return l.agent.Switch.Plan.Key(l.Number) }
 func (l *line) NewLeg(side *call.Side) call.Leg { return &leg{line: l, side: side, called: true} }
 
 // legs returns the other leg first, so that it falls silent before the active one speaks.
-func (l *line) legs() (legs []*leg) {
-	for _, g := range [...]*leg{l.other, l.active} {
-		if g != nil {
-			legs = append(legs, g)
-		}
+func (l *line) legs() []*leg {
+	legs := make([]*leg, 0, 2) // on the caller's stack
+	if l.other != nil {
+		legs = append(legs, l.other)
+	}
+	if l.active != nil {
+		legs = append(legs, l.active)
 	}
 	return legs
 }
 
+func (l *line) hasCall() bool { return l.active != nil || l.other != nil }
+
+// guard has a panic in the current event end the line's calls.
 func (l *line) guard() {
 	for _, g := range l.legs() {
 		g.side.Guard()
@@ -174,7 +182,7 @@ func (l *line) state() plugin.LineState {
 		return plugin.LineUnreachable
 	case l.phase == ringing:
 		return plugin.LineRinging
-	case l.active != nil || l.other != nil:
+	case l.hasCall():
 		return plugin.LineInCall
 	case l.outage.Running():
 		return plugin.LineOutOfService

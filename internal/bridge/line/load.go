@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tandemgw/tandem/internal/bridge/call"
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -28,7 +27,10 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 	}
 	before, count := a.Lines(), len(s.NCS.Lines)
 	a.lines, a.byNumber, a.byEndpoint = make([]*line, 0, count), make(map[dialplan.Key]*line, count), make(map[ncs.Endpoint]*line, count)
-	a.byDomain, a.byGroup = make(map[string][]*line, count), map[string][]*line{}
+	a.byDomain, a.byGroup = make(map[string]*domain, count), map[string][]*line{}
+	if a.cluster == nil {
+		a.waking.expect(count - len(gone))
+	}
 	for i := range s.NCS.Lines {
 		cfg := &s.NCS.Lines[i]
 		l := gone[cfg.Endpoint]
@@ -77,7 +79,7 @@ func (l *line) take(cfg *settings.Line) {
 		l.handedOver, l.suspect = false, true
 		l.changed()
 	}
-	if cfg.Redirect != "" && l.legs() != nil {
+	if cfg.Redirect != "" && l.hasCall() {
 		meanwhile := *cfg
 		meanwhile.Redirect = ""
 		l.Line, l.redirected = &meanwhile, cfg
@@ -87,7 +89,7 @@ func (l *line) take(cfg *settings.Line) {
 		l.recall()
 	}
 	if renumbered {
-		if l.lastCaller = (call.Party{}); l.messageWaiting {
+		if l.lastCaller = ""; l.messageWaiting {
 			l.messageWaiting = false
 			l.signalLamp()
 		}
@@ -108,9 +110,11 @@ func (l *line) take(cfg *settings.Line) {
 func (l *line) moveTo(key deviceKey, devices map[deviceKey]*device) {
 	old := l.device
 	if devices[key] == nil {
-		known := l.agent.learnt[key.String()]
+		var known []netip.AddrPort
 		if old != nil && old.located() {
 			known = []netip.AddrPort{netip.AddrPortFrom(old.addr().Addr(), cmp.Or(key.Port, old.addr().Port()))}
+		} else if !key.IP.IsValid() {
+			known = l.agent.learnt[key.String()]
 		}
 		devices[key] = newDevice(l.agent, key, known)
 	}
@@ -124,7 +128,12 @@ func (l *line) moveTo(key deviceKey, devices map[deviceKey]*device) {
 // index lets the line's MTA reach it.
 func (a *Agent) index(l *line) {
 	a.byEndpoint[l.Endpoint], l.device.lines = l, append(l.device.lines, l)
-	a.byDomain[l.device.domain] = append(a.byDomain[l.device.domain], l)
+	name := a.byDomain[l.device.domain]
+	if name == nil {
+		name = &domain{}
+		a.byDomain[l.device.domain] = name
+	}
+	l.device.name, name.lines = name, append(name.lines, l)
 }
 
 // list lets calls and the operator reach it too.
@@ -141,7 +150,7 @@ func (a *Agent) list(l *line) {
 
 // leave reports whether the line has gone, now that it may have finished with its calls.
 func (l *line) leave() (gone bool) {
-	if l.legs() != nil || l.reach == reachable && (len(l.doomed) > 0 || l.pending != nil && !l.pending.isAudit()) {
+	if l.hasCall() || l.reach == reachable && (len(l.doomed) > 0 || l.pending != nil && !l.pending.isAudit()) {
 		return false
 	}
 	if l.redirected != nil {
@@ -151,12 +160,16 @@ func (l *line) leave() (gone bool) {
 	if l.leaving && a.byEndpoint[l.Endpoint] == l {
 		is := func(other *line) bool { return other == l }
 		delete(a.byEndpoint, l.Endpoint)
-		a.byDomain[l.device.domain], l.device.lines = slices.DeleteFunc(a.byDomain[l.device.domain], is), slices.DeleteFunc(l.device.lines, is)
+		d := l.device
+		d.name.lines, d.lines = slices.DeleteFunc(d.name.lines, is), slices.DeleteFunc(d.lines, is)
 		if l.abandon(); a.cluster != nil {
 			l.setTenure(away)
 		}
-		for _, timer := range []*loop.Timer{&l.timer, &l.outage, &l.backOff, &l.meter.timer} {
+		for _, timer := range []*loop.Timer{&l.timer, &l.outage, &l.backOff} {
 			timer.Stop()
+		}
+		if l.meter != nil {
+			l.meter.timer.Stop()
 		}
 	}
 	return l.leaving

@@ -35,6 +35,7 @@ func (g *leg) charge() {
 	l.meter.since = l.meter.since.Add(time.Duration(g.tariff.Burst) * burstSpacing)
 }
 
+// findTariff gives the line a meter too, if the call has a tariff.
 func (g *leg) findTariff() (found bool) {
 	l, plan := g.line, g.line.agent.Switch.Plan
 	if !l.Metering || g.side.Emergency || g.side.Route != nil {
@@ -45,13 +46,16 @@ func (g *leg) findTariff() (found bool) {
 			break
 		}
 	}
+	if g.tariff != nil && l.meter == nil {
+		l.meter = &meter{}
+	}
 	return g.tariff != nil
 }
 
 // retariff sets the rate that the line's calls add up to. A new rate starts with a
 // pulse, so unless that is due now it waits for the old rate's next one.
 func (l *line) retariff(due bool) {
-	m, now := &l.meter, time.Now()
+	m, now := l.meter, time.Now()
 	interval, until := l.rate(now)
 	if m.timer.Stop(); !until.IsZero() {
 		m.timer.Start(l.agent.Loop.After, until.Sub(now), func() { l.retariff(false) })

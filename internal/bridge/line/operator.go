@@ -47,9 +47,12 @@ type Detail struct {
 func (h Handle) Detail() Detail {
 	l := h.l
 	d := Detail{
-		Status: l.status(), Addr: l.device.addr(), Heard: l.device.heard, Version: l.profile().version, Fault: l.diagnosis(),
+		Status: l.status(), Addr: l.device.addr(), Version: l.profile().version, Fault: l.diagnosis(),
 		Chosen: l.choices.Forwards, Undisturbed: l.choices.DoNotDisturb, RejectsAnonymous: l.choices.RejectAnonymous,
 		Blocked: slices.Clone(l.choices.Blocked), MessageWaiting: l.messageWaiting,
+	}
+	if heard := l.device.heard; heard != 0 {
+		d.Heard = time.Now().Add(-l.agent.since(heard))
 	}
 	if l.capable != nil {
 		d.Codecs = l.capable.codecs
@@ -82,8 +85,7 @@ func (l *line) diagnosis() string {
 
 // ClearChoices undoes all that the subscriber has set by star codes.
 func (h Handle) ClearChoices() {
-	h.l.choices = choices{CallBack: h.l.choices.CallBack}
-	h.l.save()
+	h.l.choose(func(c *choices) { *c = choices{CallBack: c.CallBack} })
 }
 
 // Reset ends the line's calls, deletes its connections, forgets what was learnt of it, and arms it afresh.

@@ -1,6 +1,7 @@
 package line
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/loop"
@@ -28,6 +29,9 @@ type appointment struct {
 	due  time.Time
 }
 
+// expect makes room for more lines at once.
+func (p *pacer) expect(lines int) { p.queue = slices.Grow(p.queue, max(lines, 0)) }
+
 // add rests a line. One that has an appointment already keeps it.
 func (p *pacer) add(l *line) {
 	if l.resting, l.vouched = true, false; l.queued {
@@ -48,6 +52,8 @@ func (p *pacer) tick() {
 	}
 	if len(p.queue) > 0 {
 		p.timer.Start(p.loop.After, max(time.Until(p.queue[0].due), paceInterval), p.tick)
+	} else {
+		p.queue = nil // or it would keep the array that every line has waited in
 	}
 }
 

@@ -40,7 +40,7 @@ type profile struct {
 
 	lift, answer, hangUp, flash, ended, dataTones, longCall []ncs.Event
 	// The packages of the keys, and of caller ID and the lamp.
-	keys, display string
+	keys, display ncs.Package
 	// supervises says that the line reverses its polarity on answer, and opens its loop on clearing.
 	supervises bool
 }
@@ -69,7 +69,7 @@ var packetCable = profile{
 	ended: list("oc, of"), dataTones: list("ft, mt, TDD"), longCall: list("ld"),
 }
 
-func lineCadences(pkg string) func(tone, cadence) ncs.Event {
+func lineCadences(pkg ncs.Package) func(tone, cadence) ncs.Event {
 	return func(t tone, c cadence) ncs.Event {
 		if t == waitingTone {
 			return ncs.Event{Package: pkg, Name: "wt" + ncs.EventName(min(max(c, '1'), '4'))}

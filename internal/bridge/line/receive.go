@@ -16,7 +16,7 @@ func (a *Agent) named(name ncs.Endpoint) (lines []*line) {
 		return []*line{l}
 	}
 	if name.IsWildcard() {
-		for _, l := range a.byDomain[name.Domain()] {
+		for _, l := range a.linesOf(name.Domain()) {
 			if name.Covers(l.Endpoint) {
 				lines = append(lines, l)
 			}

@@ -3,6 +3,7 @@ package line
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tandemgw/tandem/internal/settings"
@@ -13,11 +14,11 @@ import (
 // A request is what a line should play and listen for (6.3.1). The zero request is none.
 type request struct {
 	profile  *profile
+	alerts   *leg // the call to ring for, or to play the waiting tone for
 	phase    phase
 	serial   uint8
 	offHook  bool
 	tone     tone
-	alerts   *leg // the call to ring for, or to play the waiting tone for
 	answered bool // the active call is
 	loops    bool
 }
@@ -66,17 +67,17 @@ func (l *line) notificationRequest() {
 }
 
 func (l *line) request(c *command, r request, done func(*ncs.Response)) {
-	a := l.agent
+	a, room := l.agent, make([]ncs.Event, 0, 12)
 	names := a.NCS.Name != "" && l.holds()
 	if names {
 		c.Params.Add(ncs.NotifiedEntity, a.NCS.Name)
 	}
 	c.Params.Add(ncs.RequestID, a.newRequestID())
-	c.Params.Add(ncs.RequestedEvents, ncs.FormatEvents(l.events(c, r)...))
+	c.Params.Add(ncs.RequestedEvents, ncs.FormatEvents(l.events(room, c, r)...))
 	if r.phase == dialling {
 		c.Params.Add(ncs.DigitMap, l.digitMap())
 	}
-	c.Params.Add(ncs.SignalRequests, ncs.FormatEvents(l.signals(c, r)...))
+	c.Params.Add(ncs.SignalRequests, ncs.FormatEvents(l.signals(room, c, r)...))
 	// A lift and a hang-up from before the ringing must not be taken for an answer.
 	q := ncs.Quarantine{Loop: r.loops, Discard: r.phase == ringing && r.alerts != nil && !r.alerts.presented && r.profile.isNCS()}
 	if q != (ncs.Quarantine{}) && c.may(l, quarantineOption) {
@@ -107,21 +108,22 @@ func (l *line) rearm() {
 
 func (a *Agent) newRequestID() string {
 	a.lastRequest++
-	return fmt.Sprintf("%X", a.lastRequest)
+	return strconv.FormatUint(uint64(a.lastRequest), 10) // which is hexadecimal too
 }
 
 // events asks for the hook event that comes next. The wrong one gets 401 or 402, so every request checks the hook.
-func (l *line) events(c *command, r request) (events []ncs.Event) {
+// It appends them to events.
+func (l *line) events(events []ncs.Event, c *command, r request) []ncs.Event {
 	p := r.profile
 	switch {
 	case r.offHook && (!r.answered || l.CallWaiting || l.ThreeWay || l.Transfer):
-		events = slices.Concat(p.hangUp, p.flash)
+		events = append(append(events, p.hangUp...), p.flash...)
 	case r.offHook:
-		events = slices.Clone(p.hangUp)
+		events = append(events, p.hangUp...)
 	case r.phase == ringing:
-		events = slices.Clone(p.answer)
+		events = append(events, p.answer...)
 	default:
-		events = slices.Clone(p.lift)
+		events = append(events, p.lift...)
 	}
 	if r.sounds() && c.may(l, endEvents) {
 		events = append(events, p.ended...)
@@ -133,7 +135,7 @@ func (l *line) events(c *command, r request) (events []ncs.Event) {
 		events = append(events, ncs.Event{Package: p.keys, Name: "[0-9#*]"})
 	}
 	if r.answered && c.may(l, callEvents) {
-		events = slices.Concat(events, p.dataTones, p.longCall)
+		events = append(append(events, p.dataTones...), p.longCall...)
 		if l.capable != nil && l.capable.fax {
 			events = append(events, ncs.Event{Package: ncs.PackageFax, Name: ncs.T38Fax}, ncs.Event{Package: ncs.PackageFax, Name: ncs.NoProcedureFax})
 		}
@@ -141,9 +143,10 @@ func (l *line) events(c *command, r request) (events []ncs.Event) {
 	return events
 }
 
-func (l *line) signals(c *command, r request) (signals []ncs.Event) {
+// signals appends what the line is to play.
+func (l *line) signals(signals []ncs.Event, c *command, r request) []ncs.Event {
 	if r.tone != howlerTone || c.may(l, howler) {
-		signals = slices.Clone(r.profile.tones[r.tone])
+		signals = append(signals, r.profile.tones[r.tone]...)
 	}
 	if g := r.alerts; g != nil {
 		t := waitingTone
@@ -188,7 +191,7 @@ func (l *line) signalEnded(names []string, failed bool) {
 		l.active.ringback = false
 	case isOurs && r.tone == answeredTone:
 		l.active.unsupervised = true
-	case r.alerts != nil && ended(l.signals(&command{}, r)...):
+	case r.alerts != nil && ended(l.signals(nil, &command{}, r)...):
 		r.alerts.fail(plugin.CauseSubscriberAbsent, fmt.Errorf("the MTA has failed to play %.60q", strings.Join(names, ",")))
 	}
 }

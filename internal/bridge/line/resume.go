@@ -1,6 +1,7 @@
 package line
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"time"
@@ -49,10 +50,10 @@ type standing struct {
 }
 
 func (g *leg) standing() standing {
-	l, c := g.line, g.conn
+	l, c, m := g.line, g.conn, cmp.Or(g.line.meter, &meter{})
 	return standing{
 		c.id, c.formats[0].Codec, c.remote.Port, g.gate, g.data, c.t38,
-		g != l.active || l.phase == ringing, g == l.consult, l.conference, g.held, l.meter.interval, l.meter.since,
+		g != l.active || l.phase == ringing, g == l.consult, l.conference, g.held, m.interval, m.since,
 	}
 }
 
@@ -107,7 +108,9 @@ func (a *Agent) Resume(side *call.Side, from call.SavedSide) (call.Leg, error) {
 	if l.isShared() {
 		l.setTenure(here)
 	}
-	l.meter.interval, l.meter.since = s.Pulses, s.FirstPulse
+	if s.Pulses != 0 {
+		l.meter = &meter{interval: s.Pulses, since: s.FirstPulse}
+	}
 	side.ResumedAt(l)
 	a.Loop.Later(func() { g.retake(s.standing) })
 	var err error

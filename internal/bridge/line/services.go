@@ -1,6 +1,7 @@
 package line
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -24,28 +25,33 @@ type choices struct {
 	CallBack time.Time `json:"call_back,omitzero"`
 }
 
-func (l *line) save() {
-	if !l.leaving {
-		l.choices.Endpoint = l.Endpoint.String()
-		l.agent.chosen[string(l.key())] = l.choices
-		l.agent.choices.Put(string(l.key()), l.choices)
-		share(l.agent, choicesTopic, string(l.key()), l.choices)
+// noChoices are those of every subscriber who has made none.
+var noChoices = &choices{}
+
+// choose changes a copy of the line's choices, and stores it.
+func (l *line) choose(change func(*choices)) {
+	c := new(*l.choices)
+	change(c)
+	if l.choices, c.Endpoint = c, l.Endpoint.String(); !l.leaving {
+		a, key := l.agent, string(l.key())
+		a.chosen[key] = c
+		a.choices.Put(key, c)
+		share(a, choicesTopic, key, c)
 	}
 }
 
 // recall gives the line the choices of its number, or clears those if another endpoint made them.
 func (l *line) recall() {
 	a, key := l.agent, string(l.key())
-	if l.choices = a.chosen[key]; l.choices.Endpoint != "" && l.choices.Endpoint != l.Endpoint.String() {
-		l.choices = choices{}
+	if l.choices = cmp.Or(a.chosen[key], noChoices); l.choices.Endpoint != "" && l.choices.Endpoint != l.Endpoint.String() {
+		l.choices = noChoices
 		delete(a.chosen, key)
 		a.choices.Delete(key)
 	}
 }
 
 func (l *line) expectCallBack() {
-	l.choices.CallBack = time.Now().Add(l.agent.Emergency.CallBack)
-	l.save()
+	l.choose(func(c *choices) { c.CallBack = time.Now().Add(l.agent.Emergency.CallBack) })
 }
 
 func (l *line) expectsCallBack() bool { return time.Now().Before(l.choices.CallBack) }
@@ -60,7 +66,7 @@ func takesNumber(c settings.Command) bool {
 
 // run carries out a star code.
 func (l *line) run(c settings.Command) {
-	switch last := l.lastCaller; c {
+	switch c {
 	case settings.HideNumber, settings.ShowNumber:
 		l.session.privacy = c
 		l.enter(dialling, secondDialTone)
@@ -74,24 +80,20 @@ func (l *line) run(c settings.Command) {
 		l.session.entering = c
 		l.enter(dialling, secondDialTone)
 	case settings.ForwardAlwaysOff, settings.ForwardBusyOff, settings.ForwardNoAnswerOff, settings.ForwardUnreachableOff:
-		*l.forwarding(c) = ""
-		l.confirm()
+		l.confirm(func(own *choices) { *own.forwarding(c) = "" })
 	case settings.DoNotDisturb, settings.DoNotDisturbOff:
-		l.choices.DoNotDisturb = c == settings.DoNotDisturb
-		l.confirm()
+		l.confirm(func(own *choices) { own.DoNotDisturb = c == settings.DoNotDisturb })
 	case settings.RejectAnonymous, settings.RejectAnonymousOff:
-		l.choices.RejectAnonymous = c == settings.RejectAnonymous
-		l.confirm()
+		l.confirm(func(own *choices) { own.RejectAnonymous = c == settings.RejectAnonymous })
 	case settings.BlockCaller:
-		l.block(last.Number)
+		l.block(l.lastCaller)
 	case settings.BlockCallerOff:
-		l.choices.Blocked = nil
-		l.confirm()
+		l.confirm(func(own *choices) { own.Blocked = nil })
 	case settings.ReturnCall:
-		if last.Number == "" || last.Private { // the bill would show a withheld number
+		if l.lastCaller == "" || l.lastCallerPrivate { // the bill would show a withheld number
 			l.enter(finished, reorderTone)
 		} else {
-			l.place(last.Number, nil)
+			l.place(l.lastCaller, nil)
 		}
 	case settings.Pickup:
 		l.pickUp()
@@ -101,14 +103,14 @@ func (l *line) run(c settings.Command) {
 }
 
 // confirm stores a choice, and says so.
-func (l *line) confirm() {
-	l.save()
+func (l *line) confirm(change func(*choices)) {
+	l.choose(change)
 	l.enter(dialling, confirmationTone)
 }
 
 // forwarding returns the choice that a command sets or cancels.
-func (l *line) forwarding(c settings.Command) *dialplan.Number {
-	switch f := &l.choices.Forwards; c {
+func (c *choices) forwarding(command settings.Command) *dialplan.Number {
+	switch f := &c.Forwards; command {
 	case settings.ForwardBusy, settings.ForwardBusyOff:
 		return &f.Busy
 	case settings.ForwardNoAnswer, settings.ForwardNoAnswerOff:
@@ -123,12 +125,11 @@ func (l *line) forwarding(c settings.Command) *dialplan.Number {
 func (l *line) forwardTo(number dialplan.Number) {
 	c := l.session.entering
 	_, isCode := l.starCode(string(number))
-	if l.session.entering = ""; number == "" || isCode || l.bars(number) || l.agent.Switch.Plan.Key(number) == l.key() {
+	if l.session.entering = noCommand; number == "" || isCode || l.bars(number) || l.agent.Switch.Plan.Key(number) == l.key() {
 		l.enter(finished, reorderTone)
 		return
 	}
-	*l.forwarding(c) = number
-	l.confirm()
+	l.confirm(func(own *choices) { *own.forwarding(c) = number })
 }
 
 func (l *line) block(number dialplan.Number) {
@@ -136,10 +137,11 @@ func (l *line) block(number dialplan.Number) {
 		l.enter(finished, reorderTone)
 		return
 	}
-	if key, all := l.agent.Switch.Plan.Key(number), l.choices.Blocked; !slices.Contains(all, key) {
-		l.choices.Blocked = slices.Concat(all[max(len(all)+1-maxBlocked, 0):], []dialplan.Key{key})
-	}
-	l.confirm()
+	l.confirm(func(own *choices) {
+		if key, all := l.agent.Switch.Plan.Key(number), own.Blocked; !slices.Contains(all, key) {
+			own.Blocked = slices.Concat(all[max(len(all)+1-maxBlocked, 0):], []dialplan.Key{key})
+		}
+	})
 }
 
 // pickUp takes the call that has rung longest in the line's group.

@@ -31,7 +31,14 @@ type command struct {
 	yields bool
 }
 
-func newCommand(verb ncs.Verb) *command { return &command{Command: ncs.Command{Verb: verb}} }
+func newCommand(verb ncs.Verb) *command {
+	c := &command{Command: ncs.Command{Verb: verb}}
+	if !c.isAudit() {
+		const usualParams = 8
+		c.Params = make(ncs.Params, 0, usualParams)
+	}
+	return c
+}
 
 func (c *command) isAudit() bool { return c.Verb == ncs.AuditEndpoint || c.Verb == ncs.AuditConnection }
 
@@ -218,10 +225,10 @@ func (l *line) fail(err error) {
 	l.distrust()
 	l.reach, l.fault, l.refusals, l.resting = unreachable, err, 0, true
 	l.failCalls(err)
-	if l.failures++; l.failures <= quickRetries || l.agent.NCS.KeepAlive == 0 || l.legs() != nil {
+	if l.failures = min(l.failures, quickRetries) + 1; l.failures <= quickRetries || l.agent.NCS.KeepAlive == 0 || l.hasCall() {
 		l.agent.retrying.add(l)
 	}
-	if l.legs() == nil {
+	if !l.hasCall() {
 		l.offHook = false // the next request finds out
 		l.hungUp()
 	}

@@ -91,7 +91,7 @@ type Stranger struct {
 // Strangers returns them, the latest first.
 func (a *Agent) Strangers() (all []Stranger) {
 	for _, addr := range slices.Backward(a.strangers.order) {
-		if s := a.strangers.byAddr[addr]; len(a.byDomain[s.Domain]) == 0 {
+		if s := a.strangers.byAddr[addr]; len(a.linesOf(s.Domain)) == 0 {
 			all = append(all, Stranger{s.Domain, addr, s.Heard})
 		}
 	}

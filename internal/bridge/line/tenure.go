@@ -51,7 +51,7 @@ func (l *line) mustAsk() bool {
 // isDormant is true of a line that this node has no business with.
 func (l *line) isDormant() bool {
 	switch {
-	case !l.isShared() || l.tenure == here || l.misled || l.legs() != nil:
+	case !l.isShared() || l.tenure == here || l.misled || l.hasCall():
 		return false
 	case l.tenure == unsettled:
 		return !l.share().Mine && !l.share().Adrift
@@ -91,7 +91,7 @@ func (l *line) followShare() {
 				l.adopt()
 			}
 		}
-	case s.Mine || s.Owner == "" || l.legs() != nil:
+	case s.Mine || s.Owner == "" || l.hasCall():
 	case l.tenure == unsettled:
 		l.depart()
 	case l.tenure == here && s.Reachable && l.isAtRest():
@@ -127,12 +127,12 @@ func (l *line) arrive() {
 	if l.tenure != here {
 		l.setTenure(here)
 		l.distrust()
-		l.misled, l.conceded, l.device.arrived = false, false, time.Now()
+		l.misled, l.conceded, l.device.arrived = false, false, l.agent.now()
 	}
 }
 
 // mayBeCrossed reports whether another node's redirection, which is repeated for 20 s, may yet replace our request.
-func (l *line) mayBeCrossed() bool { return time.Since(l.device.arrived) < 20*time.Second }
+func (l *line) mayBeCrossed() bool { return l.agent.since(l.device.arrived) < 20*time.Second }
 
 // adopt serves an MTA that has called in, whoever has its lease.
 func (l *line) adopt() {

@@ -55,7 +55,7 @@ type dialect struct {
 }
 
 type eventPackage struct {
-	name    string
+	name    ncs.Package
 	events  map[ncs.EventName]eventKind
 	signals map[ncs.EventName]signalKind
 }
@@ -201,7 +201,7 @@ func newDialect(kind Dialect, fax bool) *dialect {
 func (d *dialect) isNCS() bool { return d.versions[0] == ncs.NCS10 }
 
 // find returns a package by its name, or the default one for "".
-func (d *dialect) find(name string) (*eventPackage, error) {
+func (d *dialect) find(name ncs.Package) (*eventPackage, error) {
 	name = cmp.Or(name, d.packages[0].name)
 	for i := range d.packages {
 		if d.packages[i].name == name {

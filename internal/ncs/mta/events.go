@@ -44,7 +44,7 @@ func (l *Line) start(s script) {
 	// With no digit map, the timer runs from the request to the first key (Appendix VII).
 	for _, w := range s.events {
 		if w.handling != ncs.AccumulateByMap && w.Name != ncs.AllEvents && slices.Contains(w.names, ncs.DigitTimer) {
-			l.digitTimer.Start(l.after, digitmap.Critical, l.digitTimerExpired)
+			l.digitTimer.Start(l.after, digitmap.CriticalTimeout, l.digitTimerExpired)
 		}
 	}
 	l.play(s.signals)

@@ -225,7 +225,7 @@ func (l *Line) Dial(keys string) {
 // [ncs.TDDTone] or FXR/t38(start). The package may be left out. An event that the
 // dialect lacks, or that the call agent has not asked for, is lost.
 func (l *Line) Detect(e ncs.Event) {
-	e.Package, e.Name, e.Args = strings.ToLower(e.Package), ncs.EventName(strings.ToLower(string(e.Name))), slices.Clone(e.Args)
+	e.Package, e.Name, e.Args = ncs.Package(strings.ToLower(string(e.Package))), ncs.EventName(strings.ToLower(string(e.Name))), slices.Clone(e.Args)
 	l.do(func() { l.detect(e) })
 }
 

@@ -173,7 +173,7 @@ func TestPlainMGCP(t *testing.T) {
 			is(b, b.status().Digits, "7")
 
 			audit := b.ask(200, "AUEP\nF: A").Params
-			is(b, strings.Join(ncs.ParseCapabilities(audit)[0].Packages, ""), "ldg")
+			is(b, fmt.Sprint(ncs.ParseCapabilities(audit)[0].Packages), "[l d g]")
 			is(b, audit[0].Name == ncs.LocalConnectionOptions, dialect == MGCP01)
 			b.ask(map[Dialect]ncs.Code{MGCP10: 200, MGCP01: 510}[dialect], "RQNT *\nX: 2")
 		})

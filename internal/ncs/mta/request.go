@@ -138,7 +138,7 @@ func (k checker) event(e ncs.Event) (w wanted, kind eventKind, err error) {
 	case isSignal && unknown(e.Name):
 		err = refuse(ncs.CodeCannotDetect, "%s is a signal", e.Name)
 	case len(w.names) == 0 || slices.ContainsFunc(w.names, unknown):
-		err = refuse(ncs.CodeUnknownEvent, "package %s has no event %.40q", strings.ToUpper(p.name), e.Name)
+		err = refuse(ncs.CodeUnknownEvent, "package %s has no event %.40q", strings.ToUpper(string(p.name)), e.Name)
 	case e.Params != nil:
 		err = refuse(ncs.CodeCannotDetect, "%s takes no parameters", e.Name)
 	case e.Connection != "" && !kind.onConnection:

@@ -51,7 +51,7 @@ func (k checker) signal(e ncs.Event) (signal, error) {
 	case !known && isEvent:
 		return s, refuse(ncs.CodeCannotSignal, "%s is an event", e.Name)
 	case !known:
-		return s, refuse(ncs.CodeUnknownEvent, "package %s has no signal %.40q", strings.ToUpper(p.name), e.Name)
+		return s, refuse(ncs.CodeUnknownEvent, "package %s has no signal %.40q", strings.ToUpper(string(p.name)), e.Name)
 	case e.Params != nil || !s.readArgs():
 		return s, refuse(ncs.CodeCannotSignal, "bad parameters in %.80q", e)
 	case e.Connection == "":

@@ -34,7 +34,7 @@ func (p *Peer) received(endpoint ncs.Endpoint, id ncs.TransactionID) {
 // confirmations returns the K: of a command to endpoint, or "". Each response
 // is confirmed once, to an endpoint that it came from, and within Thist (7.7).
 func (p *Peer) confirmations(endpoint ncs.Endpoint) string {
-	var ids []ncs.TransactionID
+	ids := make([]ncs.TransactionID, 0, maxReceipts)
 	p.receipts = slices.DeleteFunc(p.receipts, func(r receipt) bool {
 		if time.Since(r.at) > tHist {
 			return true
@@ -46,19 +46,21 @@ func (p *Peer) confirmations(endpoint ncs.Endpoint) string {
 		return covered
 	})
 	slices.Sort(ids)
-	var ranges []string
+	ranges := make([]byte, 0, 64)
 	for len(ids) > 0 {
 		n := 1
 		for n < len(ids) && ids[n] == ids[n-1]+1 {
 			n++
 		}
-		text := strconv.Itoa(int(ids[0]))
-		if n > 1 {
-			text += "-" + strconv.Itoa(int(ids[n-1]))
+		if len(ranges) > 0 {
+			ranges = append(ranges, ", "...)
 		}
-		ranges, ids = append(ranges, text), ids[n:]
+		if ranges = strconv.AppendUint(ranges, uint64(ids[0]), 10); n > 1 {
+			ranges = strconv.AppendUint(append(ranges, '-'), uint64(ids[n-1]), 10)
+		}
+		ids = ids[n:]
 	}
-	return strings.Join(ranges, ", ")
+	return string(ranges)
 }
 
 type idRange struct{ low, high ncs.TransactionID }

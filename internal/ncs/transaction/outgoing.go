@@ -55,7 +55,8 @@ func (l *Layer) open(peer *Peer, c *ncs.Command, done func(*ncs.Response, error)
 	wire := *c // the caller may send c again, and must not find our K: in it
 	if _, own := c.Params.Lookup(ncs.ResponseAck); peer.Confirms && !own {
 		if ranges := peer.confirmations(c.Endpoint); ranges != "" {
-			wire.Params = append(ncs.Params{{Name: ncs.ResponseAck, Value: ranges}}, c.Params...)
+			l.params = append(append(l.params[:0], ncs.Param{Name: ncs.ResponseAck, Value: ranges}), c.Params...)
+			wire.Params = l.params
 		}
 	}
 	text, err := wire.AppendText(nil)

@@ -85,6 +85,8 @@ type Layer struct {
 	outstanding     map[ncs.TransactionID]*outstanding
 	leaders         map[string][]*outstanding // those of SendAhead, by domain and then turn
 
+	params ncs.Params // room for those of the command being written
+
 	history        history
 	unacknowledged map[ackKey]*incoming
 }

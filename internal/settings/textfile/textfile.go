@@ -29,7 +29,12 @@ func Read(path string, limit int) (Text, error) {
 		return Text{}, err
 	}
 	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	var content bytes.Buffer
+	if info, err := file.Stat(); err == nil {
+		content.Grow(int(min(info.Size(), int64(limit))) + bytes.MinRead)
+	}
+	_, err = content.ReadFrom(io.LimitReader(file, int64(limit)+1))
+	raw := content.Bytes()
 	switch {
 	case err != nil:
 		return Text{}, err
@@ -51,7 +56,10 @@ func Decode(raw []byte) Text {
 	if order, ok := utf16Order(raw); ok {
 		raw, _ = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(raw) // it replaces what it cannot read
 	}
-	text := Text{Content: strings.TrimSuffix(lineEnds.Replace(string(raw)), "\x1a")} // the end-of-file mark of DOS's copy
+	text := Text{Content: strings.TrimSuffix(string(raw), "\x1a")} // the end-of-file mark of DOS's copy
+	if strings.Contains(text.Content, "\r") || strings.Contains(text.Content, "\ufeff") {
+		text.Content = lineEnds.Replace(text.Content)
+	}
 	if utf8.ValidString(text.Content) {
 		return text
 	}
