@@ -78,15 +78,34 @@ func itemID(kind ItemKind, name Name) (id uint32, item *Item, ok bool) {
 	return uint32(pkg)<<16 | uint32(n), item, okPackage && okItem
 }
 
-// numbers finds the items of each kind by their PkgdNames.
-var numbers = index(func(item *Item) []uint32 { return []uint32{item.pkgdName()} })
-
 func (item *Item) pkgdName() uint32 { return uint32(item.pkg)<<16 | uint32(item.ID) }
+
+// An itemKey is an item's kind and id, which are unique in its package.
+type itemKey struct {
+	kind ItemKind
+	id   uint16
+	item *Item
+}
+
+// itemKeys has those of each package, under its id.
+var itemKeys = func() [][]itemKey {
+	all := make([][]itemKey, table[len(table)-1].ID+1)
+	for _, p := range table {
+		for i, item := range p.Items {
+			all[p.ID] = append(all[p.ID], itemKey{item.Kind, item.ID, &p.Items[i]})
+		}
+	}
+	return all
+}()
 
 // itemByID returns an item of the table, or one with only a name.
 func itemByID(kind ItemKind, id uint32) *Item {
-	if item := numbers[kind][id]; item != nil {
-		return item
+	if int(id>>16) < len(itemKeys) {
+		for _, key := range itemKeys[id>>16] {
+			if key.id == uint16(id) && key.kind == kind {
+				return key.item
+			}
+		}
 	}
 	return &Item{Name: Name(string(packageByID(uint16(id>>16)).Name) + "/" + unknownName(uint16(id)))}
 }
@@ -147,32 +166,38 @@ func (w *berWriter) typed(t valueType, v Value) bool {
 	return true
 }
 
-// decode reads one element of a Value, which should hold an encoding of its own.
-func (t valueType) decode(b []byte) Value {
-	inner, end, ok := split(b, 0, 0)
-	if !ok || inner.cut || end < len(b) {
-		inner = element{}
+// typed reads one element of a Value, which should hold an encoding of its own.
+func (p *berParser) typed(t *valueType, b []byte) Value {
+	var tag byte
+	var body []byte
+	if len(b) >= 2 && b[1] < 0x80 && int(b[1]) == len(b)-2 {
+		tag, body = b[0], b[2:]
+	} else if inner := split(b, 0, 0); !inner.cut && inner.after == len(b) {
+		tag, body = inner.tag, b[inner.start:inner.end]
 	}
-	body := b[inner.start:inner.end]
+	switch t.form {
+	case formOctets:
+		if tag != tagOctets { // some stacks wrap neither octets nor strings
+			body = b
+		}
+		return Value(p.share(appendHex(make([]byte, 0, 64), body)))
+	case formString:
+		if tag != tagIA5 && tag != tagUTF8 && tag != tagOctets {
+			body = b
+		}
+		return Value(p.share(body))
+	}
 	n, isNumber := integerOf(body)
-	isNumber = isNumber && (inner.tag == tagInteger || inner.tag == tagEnumerated)
+	isNumber = isNumber && (tag == tagInteger || tag == tagEnumerated)
 	switch {
 	case t.form == formInt && isNumber:
 		return Int(n)
 	case t.form == formFixed && isNumber && n >= 0 && n < 1<<52:
 		return fixed(float64(n) / (1 << 32))
-	case t.form == formBool && len(body) == 1 && (inner.tag == tagBoolean || isNumber):
+	case t.form == formBool && len(body) == 1 && (tag == tagBoolean || isNumber):
 		return Bool(n != 0)
-	case t.form == formOctets && inner.tag == tagOctets:
-		return Octets(body)
-	case t.form == formString && (inner.tag == tagIA5 || inner.tag == tagUTF8 || inner.tag == tagOctets):
-		return Value(body)
-	case t.form == formSignal && inner.tag == tagOctets && len(body) == 4:
+	case t.form == formSignal && tag == tagOctets && len(body) == 4:
 		return Value(itemByID(SignalItem, binary.BigEndian.Uint32(body)).Name)
-	case t.form == formOctets: // some stacks wrap neither octets nor strings
-		return Octets(b)
-	case t.form == formString:
-		return Value(b)
 	}
 	for _, l := range t.enum {
 		if isNumber && n == int64(l.id) {

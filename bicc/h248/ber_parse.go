@@ -2,186 +2,204 @@ package h248
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/hex"
 	"net/netip"
 	"strings"
 )
 
-// berParser follows the module of H.248.1 A.2. In it f[n] is the nth field of a SEQUENCE.
+// berParser follows the module of H.248.1 A.2, as [berWriter] does.
 type berParser struct{ berScanner }
 
 // parseBER walks down to the transactions without minding lengths that run past the end,
 // so that a truncated message still gives its sender and its whole transactions.
 func parseBER(b []byte) (*Message, error) {
-	p := berParser{berScanner{reader{level: CodeMessageSyntax}, b}}
+	var p berParser
+	p.level, p.input = CodeMessageSyntax, b[:min(len(b), MaxSize)]
+	p.texts.Grow(min(16+len(b)/4, 256))
 	m := p.spare.newMessage()
-	outer, _ := p.next(element{tag: tagSequence, end: uint16(min(len(b), MaxSize))})
-	message, rest := p.next(outer)
-	if message.place() == 0 {
-		f := p.fields(message, 0, 1, 2)
-		m.Auth = &Auth{
-			binary.BigEndian.Uint32(p.octets(f[0], 4, 4)), binary.BigEndian.Uint32(p.octets(f[1], 4, 4)), bytes.Clone(p.octets(f[2], 12, 32)),
-		}
-		message, _ = p.next(rest)
-	}
-	version, rest := p.next(message)
-	sender, rest := p.next(rest)
-	if message.place() != 1 || version.place() != 0 || sender.place() != 1 {
-		p.fail(message, p.level, "the message has no header")
-	}
-	m.Version = int(p.number(version, 99))
-	m.MID = p.mid(p.choice(sender), 0)
+	p.seek(0)
+	cut := p.descend()
+	p.field(0, func() {
+		m.Auth = &Auth{p.word(0), p.word(1), bytes.Clone(p.octets(2, 12, 32))}
+	})
+	p.need(1)
+	cut = p.descend() || cut
+	m.Version = int(p.number(p.need(0), 99))
+	m.MID = p.mid(p.need(1))
 	p.checkHeader(m.Version, len(b))
-	wrapper, _ := p.next(rest)
-	switch body, _ := p.next(wrapper); {
+	p.need(2)
+	switch cut = p.descend() || cut; {
 	case p.fault != nil:
-	case wrapper.place() == 2 && body.place() == 0:
-		if e := p.error(body); p.fault == nil {
+	case p.has(0):
+		if e := p.error(0); p.fault == nil {
 			m.Error = e
 		}
-	case wrapper.place() == 2 && body.place() == 1 && !body.empty():
-		for !body.empty() {
-			var e element
-			p.level = CodeMessageSyntax
-			if e, body = p.next(body); !p.keep(m, p.transaction(e)) {
-				break
-			}
-		}
+	case p.isFilled(1):
+		p.transactions(m)
 	default:
-		p.fail(wrapper, p.level, "the message has no body")
+		p.fail(p.level, "the message has no body")
 	}
-	if p.faults == nil && (outer.cut || message.cut || wrapper.cut) {
+	if p.faults == nil && cut {
 		p.failAt(len(b), CodeMessageSyntax, "the message is cut short")
 	}
 	return p.result(m)
 }
 
-// mid reads an alternative of MId, whose places start at first.
-func (p *berParser) mid(e element, first int) MID {
+// transactions goes on to the next after one that is bad.
+func (p *berParser) transactions(m *Message) {
+	p.descend()
+	for all := p.input; p.more(); {
+		after := split(all, p.at, 0).after
+		if !p.keep(m, p.transaction()) {
+			return
+		}
+		p.input, p.level = all, CodeMessageSyntax
+		p.seek(after)
+	}
+}
+
+func (p *berParser) mid(place byte) (m MID) {
+	p.choice(place, func(alternative byte) { m = p.address(alternative, 0) })
+	return m
+}
+
+// address reads an alternative of MId, whose places start at first.
+func (p *berParser) address(alternative, first byte) MID {
 	var s string
-	switch n := e.place() - first; n {
+	switch n := alternative - first; n {
 	case 0, 1:
-		f, size := p.fields(e, 0), 4+12*n
-		a, _ := netip.AddrFromSlice(p.octets(f[0], size, size))
-		if port := p.uint16(f[1]); p.fault == nil {
-			return MIDFrom(netip.AddrPortFrom(a, port))
+		var a netip.AddrPort
+		p.nest(func() {
+			size := 4 + 12*int(n)
+			ip, _ := netip.AddrFromSlice(p.octets(0, size, size))
+			a = netip.AddrPortFrom(ip, p.uint16(1))
+		})
+		if p.fault == nil {
+			return MID(p.share(appendMID(make([]byte, 0, 64), a)))
 		}
 	case 2:
-		f := p.fields(e, 0)
-		s = string(withPort("<"+p.text(f[0])+">", p.uint16(f[1])))
+		p.nest(func() { s = string(withPort("<"+p.text(p.need(0))+">", p.uint16(1))) })
 	case 3:
-		s = p.text(e)
+		s = p.text(alternative)
 	case 4:
-		s = "MTP{" + hex.EncodeToString(p.octets(e, 2, 4)) + "}"
+		s = "MTP{" + hex.EncodeToString(p.content(2, 4)) + "}"
 	}
 	m, err := ParseMID(s)
 	if err != nil || p.fault != nil {
-		p.fail(e, p.level, "%.40q is not an mId", s)
+		p.fail(p.level, "%.40q is not an mId", s)
 		return ""
 	}
 	return m
 }
 
-func (p *berParser) error(e element) *Error {
-	if !e.present() {
-		return nil
-	}
-	f := p.fields(e, 0)
-	return &Error{Code(p.uint16(f[0])), printable(p.text(f[1]))}
+func (p *berParser) error(place byte) (e *Error) {
+	p.field(place, func() { e = &Error{Code(p.uint16(p.need(0))), printable(p.text(1))} })
+	return e
 }
 
 // transaction sets Kind only once the id is read.
-func (p *berParser) transaction(e element) (t Transaction) {
-	kind := TransactionKind(e.place() + 1)
+func (p *berParser) transaction() (t Transaction) {
+	kind := TransactionKind(place(p.tag) + 1)
 	if kind < Request || kind > Ack {
-		p.fail(e, p.level, "tag %02x starts no transaction", e.tag)
+		p.fail(p.level, "tag %02x starts no transaction", p.tag)
 		return t
 	}
 	p.level = CodeTransactionSyntax
+	cut := p.descend()
+	start := p.at
 	if kind != Ack {
-		id, _ := p.next(e)
-		if id.place() != 0 {
-			p.fail(e, p.level, "the transaction has no id")
-		}
-		if t.ID = TransactionID(p.uint32(id)); p.fault != nil {
-			return t
-		}
+		t.ID = TransactionID(p.uint32(p.need(0)))
 	}
-	if t.Kind = kind; e.cut {
-		p.fail(e, p.level, "the transaction is cut short")
+	if p.fault != nil {
+		return t
 	}
-	var actions element
+	if t.Kind = kind; cut {
+		p.fail(p.level, "the transaction is cut short")
+	}
+	action := func() { p.action(kind, p.spare.actions.add(&t.Actions)) }
 	switch kind {
 	case Request:
-		if actions = p.fields(e, 1)[1]; actions.empty() {
-			p.fail(e, p.level, "the request has no action")
+		if p.list(1, action); t.Actions == nil {
+			p.fail(p.level, "the request has no action")
 		}
 	case Reply:
-		f := p.fields(e, 2)
-		t.ImmAckRequired = f[1].present()
-		if actions = p.choice(f[2]); actions.place() == 0 {
-			t.Error, actions = p.error(actions), element{}
-		}
+		t.ImmAckRequired = p.present(1)
+		p.choice(p.need(2), func(byte) {
+			t.Error = p.error(0)
+			p.list(1, action)
+		})
 	case Ack:
-		for e := range p.each(e) {
-			f := p.fields(e, 0)
-			if !f[1].present() {
-				f[1] = f[0]
-			}
-			t.Acks = append(t.Acks, AckRange{TransactionID(p.uint32(f[0])), TransactionID(p.uint32(f[1]))})
+		for p.more() {
+			p.nest(func() { t.Acks = append(t.Acks, p.ackRange()) })
 		}
 	}
-	for e := range p.each(actions) {
-		t.Actions = p.spare.actions.append(t.Actions, p.action(kind, e))
+	if p.more() {
+		p.skipRest(start)
 	}
 	return t
 }
 
-func (p *berParser) action(kind TransactionKind, e element) (a Action) {
+func (p *berParser) ackRange() AckRange {
+	first := TransactionID(p.uint32(p.need(0)))
+	if !p.has(1) {
+		return AckRange{first, first}
+	}
+	return AckRange{first, TransactionID(p.uint32(1))}
+}
+
+func (p *berParser) action(kind TransactionKind, a *Action) {
 	defer p.enter(p.enter(CodeActionSyntax))
-	f := p.fields(e, 0)
-	a.Context = ContextID(p.uint32(f[0]))
-	properties := f[1]
+	a.Context = ContextID(p.uint32(p.need(0)))
 	if kind == Reply {
-		a.Error, properties = p.error(f[1]), f[2]
-	} else {
-		audit := p.fields(f[2])
-		for i := range contextTokens {
-			if audit[i].present() {
+		a.Error = p.error(1)
+		p.field(2, func() { p.contextProperties(a) })
+		p.each(3, func() { p.command(Reply, p.spare.commands.add(&a.Commands)) })
+		return
+	}
+	p.field(1, func() { p.contextProperties(a) })
+	p.field(2, func() {
+		for i := range byte(len(contextTokens)) {
+			if p.present(i) {
 				a.Audit |= 1 << i
 			}
 		}
+	})
+	p.list(3, func() {
+		defer p.enter(p.enter(CodeCommandSyntax))
+		c := p.spare.commands.add(&a.Commands)
+		p.choice(p.need(0), func(byte) { p.command(Request, c) })
+		c.Optional, c.WildcardReply = p.present(1), p.present(2)
+	})
+	if a.isEmpty() {
+		p.fail(p.level, "the action is empty")
 	}
-	context := p.fields(properties)
-	a.Priority, a.Emergency = p.optional(context[0], 15), p.boolean(context[1])
-	for e := range p.each(context[2]) {
-		f := p.fields(e, 0, 1, 2)
-		a.Topology = append(a.Topology, Topology{
-			p.termination(f[0]), p.termination(f[1]), Direction(p.enum(f[2], directionTokens)), p.streamID(f[3]),
-		})
-	}
-	for e := range p.each(f[3]) {
-		a.Commands = p.spare.commands.append(a.Commands, p.command(kind, e))
-	}
-	if kind == Request && a.isEmpty() {
-		p.fail(e, p.level, "the action is empty")
-	}
-	return a
 }
 
-func (p *berParser) streamID(e element) StreamID { return StreamID(p.uint16(e)) }
+func (p *berParser) contextProperties(a *Action) {
+	a.Priority, a.Emergency = p.optional(0, 15), p.boolean(1)
+	p.list(2, func() {
+		a.Topology = append(a.Topology, Topology{
+			p.terminationAt(0), p.terminationAt(1), Direction(p.enum(p.need(2), directionTokens)), p.streamID(3),
+		})
+	})
+}
 
-func (p *berParser) termination(e element) TerminationID {
-	f := p.fields(e, 1)
+func (p *berParser) streamID(place byte) StreamID { return StreamID(p.uint16(place)) }
+
+// terminationAt reads a required TerminationID.
+func (p *berParser) terminationAt(place byte) (id TerminationID) {
+	p.field(p.need(place), func() { id = p.termination() })
+	return id
+}
+
+// termination reads the content of a TerminationID.
+func (p *berParser) termination() TerminationID {
 	defer p.enter(p.enter(CodeBadIdentifier))
-	id := p.octets(f[1], 1, 8)
 	wild := make([]byte, 0, 8)
-	for e := range p.each(f[0]) {
-		wild = append(wild, p.octets(e, 1, 1)...)
-	}
+	p.each(0, func() { wild = append(wild, p.content(1, 1)[0]) })
+	id := p.octets(1, 1, 8)
 	if len(wild) == 0 {
-		return TerminationFromOctets(id)
+		return TerminationID(p.share(appendTermination(make([]byte, 0, 17), id)))
 	}
 	mark := ChooseTermination
 	if wild[0]&wildAll != 0 {
@@ -192,184 +210,198 @@ func (p *berParser) termination(e element) TerminationID {
 	}
 	name := "t" + hex.EncodeToString(id) + "/" + string(mark) + hex.EncodeToString(wild)
 	if len(name) > 64 {
-		p.fail(e, p.level, "%d wildcards are too many", len(wild))
+		p.fail(p.level, "%d wildcards are too many", len(wild))
 	}
 	return TerminationID(name)
 }
 
-func (p *berParser) terminations(e element) (ids []TerminationID) {
-	for e := range p.each(e) {
-		ids = append(ids, p.termination(e))
-	}
+func (p *berParser) terminations(place byte) (ids []TerminationID) {
+	p.list(place, func() { ids = append(ids, p.termination()) })
 	return ids
 }
 
 // target reads the TerminationIDList of a command, which until version 3 holds one id.
-func (p *berParser) target(e element) (id TerminationID) {
+func (p *berParser) target() (id TerminationID) {
 	n := 0
-	for e := range p.each(e) {
-		id, n = p.termination(e), n+1
-	}
-	if n != 1 {
-		p.fail(e, p.level, "the command names %d terminations", n)
-		return ""
+	if p.list(0, func() { id, n = p.termination(), n+1 }); n != 1 {
+		p.fail(p.level, "the command names %d terminations", n)
 	}
 	return id
 }
 
-func (p *berParser) command(kind TransactionKind, e element) (c Command) {
+// command reads an alternative of Command or of CommandReply.
+func (p *berParser) command(kind TransactionKind, c *Command) {
 	defer p.enter(p.enter(CodeCommandSyntax))
-	if kind == Request {
-		f := p.fields(e, 0)
-		e, c.Optional, c.WildcardReply = p.choice(f[0]), f[1].present(), f[2].present()
-	}
-	switch c.Verb = Verb(e.place() + 1); {
+	at := p.at
+	switch c.Verb = Verb(place(p.tag) + 1); {
 	case c.Verb < Add || c.Verb > ServiceChange:
-		p.fail(e, CodeUnknownCommand, "tag %02x is not a command", e.tag)
+		p.fail(CodeUnknownCommand, "tag %02x is not a command", p.tag)
 	case kind == Request:
-		p.request(p.fields(e, 0), &c)
+		p.nest(func() { p.request(c) })
 	case c.Verb.isAudit():
-		switch result := p.choice(e); result.place() {
-		case 0:
-			c.Terminations = p.terminations(result)
-		case 1:
-			c.Error = p.error(result)
-		default:
-			f := p.fields(result, 0)
-			c.Termination = p.termination(f[0])
-			p.descriptors(Reply, f[1], &c)
-		}
+		p.choice(p.tag&numberMask, func(byte) {
+			c.Terminations, c.Error = p.terminations(0), p.error(1)
+			p.field(2, func() {
+				c.Termination = p.terminationAt(0)
+				p.descriptors(Reply, c)
+			})
+		})
 	default:
-		p.reply(p.fields(e, 0), &c)
+		p.nest(func() { p.reply(c) })
 	}
-	p.finish(int(e.start), kind, &c)
-	return c
+	p.finish(at, kind, c)
 }
 
-func (p *berParser) request(f sequence, c *Command) {
+func (p *berParser) request(c *Command) {
 	if c.Verb.isAudit() {
-		c.Termination, c.Audit = p.termination(f[0]), p.audit(f[1])
+		c.Termination, c.Audit = p.terminationAt(0), p.audit(1)
 		return
 	}
-	switch c.Termination = p.target(f[0]); c.Verb {
+	switch c.Termination = p.target(); c.Verb {
 	case Subtract:
-		c.Audit = p.audit(f[1])
+		c.Audit = p.audit(1)
 	case Notify:
-		c.Observed, c.Error = p.observed(f[1]), p.error(f[2])
+		c.Observed, c.Error = p.observed(1), p.error(2)
 	case ServiceChange:
-		f := p.fields(f[1], 0)
-		c.Services = p.services(f[6], f[1], f[2], f[3], f[7])
-		c.Services.Method, c.Services.Delay, c.Services.Info = Method(p.enum(f[0], methodTokens)), p.uint32(f[5]), p.audit(f[9])
-		if !f[4].empty() {
-			c.Services.setReason(string(p.values(f[4], charString)[0]))
-		}
+		p.field(p.need(1), func() { c.Services = p.servicesRequest() })
 	default:
-		p.descriptors(Request, f[1], c)
+		p.descriptors(Request, c)
 	}
 }
 
-func (p *berParser) reply(f sequence, c *Command) {
-	switch c.Termination = p.target(f[0]); c.Verb {
+func (p *berParser) reply(c *Command) {
+	switch c.Termination = p.target(); c.Verb {
 	case Notify:
-		c.Error = p.error(f[1])
+		c.Error = p.error(1)
 	case ServiceChange:
-		if result := p.choice(f[1]); result.place() == 0 {
-			c.Error = p.error(result)
-		} else {
-			f := p.fields(result)
-			c.Services = p.services(f[0], f[1], f[2], f[3], f[4])
-		}
+		p.choice(1, func(byte) {
+			c.Error = p.error(0)
+			p.field(1, func() {
+				c.Services = &Services{MgcIDToTry: p.mid(0)}
+				p.offer(c.Services)
+				c.Services.Time = p.timestamp(4)
+			})
+		})
 	default:
-		p.descriptors(Reply, f[1], c)
+		p.descriptors(Reply, c)
 	}
 }
 
-// services reads the fields that a request and a reply both have, in different places.
-func (p *berParser) services(mgcID, address, version, profile, time element) *Services {
-	s := &Services{Version: int(p.number(version, 99)), Profile: strings.ToLower(p.text(p.fields(profile)[0])), Time: p.timestamp(time)}
-	if mgcID.present() {
-		s.MgcIDToTry = p.mid(p.choice(mgcID), 0)
+func (p *berParser) servicesRequest() *Services {
+	s := &Services{Method: Method(p.enum(p.need(0), methodTokens))}
+	if p.offer(s); p.has(4) {
+		if reason := p.values(4, &charString)[0]; reason != Choose {
+			s.setReason(string(reason))
+		}
 	}
-	if address = p.choice(address); address.place() == 0 {
-		s.Port = p.uint16(address)
-	} else if address.present() {
-		s.Address = p.mid(address, 1)
-	}
+	s.Delay, s.MgcIDToTry, s.Time = p.uint32(5), p.mid(6), p.timestamp(7)
+	p.present(8) // a vendor's own data
+	s.Info = p.audit(9)
 	return s
 }
 
-func (p *berParser) timestamp(e element) Timestamp {
-	if !e.present() {
-		return ""
-	}
-	f := p.fields(e, 0, 1)
-	t := Timestamp(p.text(f[0]) + "T" + p.text(f[1]))
-	if !t.valid() {
-		p.fail(e, p.level, "%.20q is not a time stamp", t)
-	}
+// offer reads the fields that have the same places in a ServiceChange and in its reply.
+func (p *berParser) offer(s *Services) {
+	p.choice(1, func(alternative byte) {
+		if alternative == 0 {
+			s.Port = p.uint16(0)
+		} else {
+			s.Address = p.address(alternative, 1)
+		}
+	})
+	s.Version = int(p.number(2, 99))
+	p.field(3, func() { s.Profile = strings.ToLower(p.text(0)) })
+}
+
+func (p *berParser) timestamp(place byte) (t Timestamp) {
+	p.field(place, func() {
+		if t = Timestamp(p.text(0) + "T" + p.text(1)); !t.valid() {
+			p.fail(p.level, "%.20q is not a time stamp", t)
+		}
+	})
 	return t
 }
 
-func (p *berParser) audit(e element) *Audit {
-	if !e.present() {
-		return nil
-	}
-	f := p.fields(e)
-	a := &Audit{Descriptors: Descriptors(p.set(f[0], 10))}
-	for e := range p.each(f[1]) {
-		var item AuditItem
-		switch e.place() {
-		case 0:
-			p.auditMedia(p.fields(e), a)
-			continue
-		case 1:
-			f := p.fields(e, 1)
-			item = AuditItem{AuditEvent, p.item(EventItem, f[1]).Name, p.streamID(f[2]), p.uint32(f[0])}
-		case 2:
-			f := p.fields(e, 0)
-			item = AuditItem{AuditEventBuffer, p.item(EventItem, f[0]).Name, p.streamID(f[1]), 0}
-		case 3:
-			signal := p.choice(e)
-			if item.Kind = AuditSignal; signal.place() == 1 {
-				f := p.fields(signal, 0)
-				item.Kind, item.ID, signal = AuditSignalList, uint32(p.uint16(f[0])), f[1]
-			}
-			if signal.present() {
-				f := p.fields(signal, 0)
-				item.Name, item.Stream = p.item(SignalItem, f[0]).Name, p.streamID(f[1])
-			}
-		case 4:
-			item = AuditItem{Kind: AuditDigitMap, Name: Name(p.digitMapName(p.fields(e)[0]))}
-		case 5:
-			item = AuditItem{Kind: AuditStatistic, Name: p.item(StatisticItem, p.fields(e, 0)[0]).Name}
-		case 6:
-			v := p.packageVersion(e)
-			item = AuditItem{Kind: AuditPackage, Name: Name(v.Name), ID: uint32(v.Version)}
-		default:
-			p.fail(e, CodeUnknownDescriptor, "tag %02x cannot be audited", e.tag)
-		}
-		a.Items = append(a.Items, item)
-	}
+func (p *berParser) audit(place byte) (a *Audit) {
+	p.field(place, func() {
+		a = &Audit{Descriptors: Descriptors(p.set(0, 10))}
+		p.each(1, func() { p.auditItem(a) })
+	})
 	return a
 }
 
-func (p *berParser) auditMedia(f sequence, a *Audit) {
-	add := func(kind AuditKind, stream StreamID, properties element, flags []element, names ...Name) {
+// auditItem reads an alternative of IndAuditParameter.
+func (p *berParser) auditItem(a *Audit) {
+	var item AuditItem
+	named := func(place byte, kind ItemKind) {
+		item.Name, item.Stream = p.item(place, kind).Name, p.streamID(place+1)
+	}
+	switch place(p.tag) {
+	case 0:
+		p.nest(func() { p.auditMedia(a) })
+		return
+	case 1:
+		p.nest(func() {
+			item.Kind, item.ID = AuditEvent, p.uint32(0)
+			named(1, EventItem)
+		})
+	case 2:
+		item.Kind = AuditEventBuffer
+		p.nest(func() { named(0, EventItem) })
+	case 3:
+		p.choice(3, func(byte) {
+			item.Kind = AuditSignal
+			p.field(0, func() { named(0, SignalItem) })
+			p.field(1, func() {
+				item.Kind, item.ID = AuditSignalList, uint32(p.uint16(p.need(0)))
+				p.field(1, func() { named(0, SignalItem) })
+			})
+		})
+	case 4:
+		p.nest(func() { item = AuditItem{Kind: AuditDigitMap, Name: Name(p.digitMapName())} })
+	case 5:
+		p.nest(func() { item = AuditItem{Kind: AuditStatistic, Name: p.item(0, StatisticItem).Name} })
+	case 6:
+		p.nest(func() {
+			v := p.packageVersion()
+			item = AuditItem{Kind: AuditPackage, Name: Name(v.Name), ID: uint32(v.Version)}
+		})
+	default:
+		p.fail(CodeUnknownDescriptor, "tag %02x cannot be audited", p.tag)
+	}
+	a.Items = append(a.Items, item)
+}
+
+func (p *berParser) auditMedia(a *Audit) {
+	var where AuditItem
+	add := func(name Name) {
+		a.Items = append(a.Items, AuditItem{Kind: where.Kind, Name: name, Stream: where.Stream})
+	}
+	properties := func(place byte) { p.list(place, func() { add(p.item(0, PropertyItem).Name) }) }
+	flags := func(first byte, names ...Name) {
 		for i, name := range names {
-			if flags[i].present() {
-				a.Items = append(a.Items, AuditItem{Kind: kind, Name: name, Stream: stream})
+			if p.present(first + byte(i)) {
+				add(name)
 			}
 		}
-		for e := range p.each(properties) {
-			a.Items = append(a.Items, AuditItem{Kind: kind, Name: p.item(PropertyItem, p.fields(e, 0)[0]).Name, Stream: stream})
-		}
 	}
-	state := p.fields(f[0])
-	add(AuditState, 0, state[0], state[1:], NameBuffer, NameServiceStates)
-	p.streams(f[1], func(id StreamID, f sequence) {
-		control := p.fields(f[0])
-		add(AuditControl, id, control[3], control[:], NameMode, NameReservedValue, NameReservedGroup)
-		add(AuditLocal, id, p.fields(f[1])[1], nil)
-		add(AuditRemote, id, p.fields(f[2])[1], nil)
+	p.field(0, func() {
+		where.Kind = AuditState
+		properties(0)
+		flags(1, NameBuffer, NameServiceStates)
+	})
+	p.streams(func(id StreamID) {
+		p.field(0, func() {
+			where = AuditItem{Kind: AuditControl, Stream: id}
+			flags(0, NameMode, NameReservedValue, NameReservedGroup)
+			properties(3)
+		})
+		for kind := AuditLocal; kind <= AuditRemote; kind++ {
+			p.field(byte(kind-AuditControl), func() {
+				where = AuditItem{Kind: kind, Stream: id}
+				p.present(0) // which group
+				properties(1)
+			})
+		}
 	})
 }

@@ -25,280 +25,265 @@ func descriptorChoices(kind TransactionKind) []Descriptors {
 	return requestChoices
 }
 
-func (p *berParser) descriptors(kind TransactionKind, list element, c *Command) {
+// descriptors reads the list that is the second field of a command.
+func (p *berParser) descriptors(kind TransactionKind, c *Command) {
 	choices := descriptorChoices(kind)
 	var seen, empty Descriptors
-	for e := range p.each(list) {
-		if e.place() < 0 || e.place() >= len(choices) {
-			p.fail(e, CodeUnknownDescriptor, "tag %02x is not a descriptor of a command", e.tag)
-			return
+	p.each(1, func() {
+		switch n := place(p.tag); {
+		case n < 0 || n >= len(choices):
+			p.fail(CodeUnknownDescriptor, "tag %02x is not a descriptor of a command", p.tag)
+		case kind == Reply && choices[n] == auditDescriptor:
+			if a := p.audit(byte(n)); a != nil {
+				empty |= a.Descriptors
+			}
+		default:
+			p.admit(p.at, kind, c.Verb, choices[n], &seen)
+			p.descriptor(byte(n), choices[n], c)
 		}
-		d := choices[e.place()]
-		if kind == Reply && d == auditDescriptor {
-			empty |= p.audit(e).Descriptors
-			continue
-		}
-		p.admit(int(e.start), kind, c.Verb, d, &seen)
-		p.descriptor(d, e, c)
+	})
+	if kind == Reply {
+		c.setEmpty(empty | seen&auditable)
 	}
-	c.setEmpty(empty | seen&auditable)
 }
 
-func (p *berParser) descriptor(d Descriptors, e element, c *Command) {
+func (p *berParser) descriptor(place byte, d Descriptors, c *Command) {
 	switch d {
 	case MediaDescriptor:
-		c.Media = p.media(p.fields(e))
+		p.nest(func() { c.Media = p.media() })
 	case ModemDescriptor:
-		f := p.fields(e)
-		c.Modem = &Modem{Properties: p.properties(f[1])}
-		for e := range p.each(f[0]) {
-			c.Modem.Types = append(c.Modem.Types, ModemType(p.enum(e, modemTokens)))
-		}
+		c.Modem = &Modem{}
+		p.nest(func() {
+			p.each(0, func() { c.Modem.Types = append(c.Modem.Types, ModemType(p.enumerated(modemTokens, CodeUnknownValue))) })
+			p.properties(1, &c.Modem.Properties)
+		})
 	case MuxDescriptor:
-		f := p.fields(e, 0)
-		c.Mux = &Mux{MuxType(p.enum(f[0], muxTokens)), p.terminations(f[1])}
+		p.nest(func() { c.Mux = &Mux{MuxType(p.enum(p.need(0), muxTokens)), p.terminations(1)} })
 	case EventsDescriptor:
-		c.Events = p.events(e, false)
+		c.Events = p.events(place, false)
 	case EventBufferDescriptor:
-		c.EventBuffer = &EventBuffer{p.observedEvents(e)}
+		c.EventBuffer = &EventBuffer{p.observedEvents(place)}
 	case SignalsDescriptor:
-		c.Signals = p.signals(e)
+		c.Signals = p.signals(place)
 	case DigitMapDescriptor:
-		f := p.fields(e)
-		c.DigitMap = p.digitMap(f[0], f[1])
+		p.nest(func() { c.DigitMap = p.digitMap() })
 	case ObservedEventsDescriptor:
-		c.Observed = p.observed(e)
+		c.Observed = p.observed(place)
 	case StatisticsDescriptor:
-		for e := range p.each(e) {
-			f := p.fields(e, 0)
-			item := p.item(StatisticItem, f[0])
-			s := Parameter{Name: item.Name}
-			if f[1].present() {
-				s.Values = p.values(f[1], item.typ)
+		p.list(place, func() {
+			item, s := p.item(0, StatisticItem), p.spare.parameters.add((*[]Parameter)(&c.Statistics))
+			if s.Name = item.Name; p.has(1) {
+				s.Values = p.values(1, &item.typ)
 			}
-			c.Statistics = append(c.Statistics, s)
-		}
+		})
 	case PackagesDescriptor:
-		for e := range p.each(e) {
-			c.Packages = append(c.Packages, p.packageVersion(e))
-		}
+		p.list(place, func() { c.Packages = append(c.Packages, p.packageVersion()) })
 	case auditDescriptor:
-		c.Audit = p.audit(e)
+		c.Audit = p.audit(place)
 	case errorDescriptor:
-		c.Error = p.error(e)
+		c.Error = p.error(place)
 	}
 }
 
-func (p *berParser) name(e element) uint16 { return binary.BigEndian.Uint16(p.octets(e, 2, 2)) }
+// name reads the two octets that stand for a name, which is always a first field.
+func (p *berParser) name() uint16 { return binary.BigEndian.Uint16(p.octets(0, 2, 2)) }
 
-func (p *berParser) item(kind ItemKind, e element) *Item {
-	return itemByID(kind, binary.BigEndian.Uint32(p.octets(e, 4, 4)))
+func (p *berParser) item(place byte, kind ItemKind) *Item { return itemByID(kind, p.word(place)) }
+
+func (p *berParser) packageVersion() PackageVersion {
+	return PackageVersion{packageByID(p.name()).Name, int(p.number(p.need(1), 99))}
 }
 
-func (p *berParser) packageVersion(e element) PackageVersion {
-	f := p.fields(e, 0, 1)
-	return PackageVersion{packageByID(p.name(f[0])).Name, int(p.number(f[1], 99))}
-}
-
-// values returns at least one value, as an empty list means Choose.
-func (p *berParser) values(e element, t valueType) (values []Value) {
-	for e := range p.each(e) {
-		values = p.spare.values.append(values, t.decode(p.octets(e, 0, MaxSize)))
+// values reads a required field. It returns at least one value, as an empty list means Choose.
+func (p *berParser) values(place byte, t *valueType) (values []Value) {
+	if b, ok := p.only(place); ok {
+		*p.spare.values.add(&values) = p.typed(t, b)
+		return values
 	}
+	p.each(p.need(place), func() { *p.spare.values.add(&values) = p.typed(t, p.content(0, MaxSize)) })
 	if values == nil {
-		return p.spare.values.append(nil, Choose)
+		*p.spare.values.add(&values) = Choose
 	}
 	return values
 }
 
-// parameter reads the value and extraInfo of a property or a parameter.
-func (p *berParser) parameter(name Name, t valueType, f *sequence) Parameter {
-	param := Parameter{Name: name, Values: p.values(f[1], t)}
-	if !f[2].present() {
-		return param
-	}
-	switch extra := p.choice(f[2]); {
-	case extra.place() == 0:
-		param.Relation = Greater + Relation(p.number(extra, 2))
-	case extra.place() == 1 && p.boolean(extra) == On:
-		param.Relation = Range
-	case extra.place() == 2 && p.boolean(extra) == On:
-		param.Relation = AllOf
-	}
-	if !param.wellCounted() {
-		p.fail(f[1], p.level, "%s cannot have %d values with its relation", param.Name, len(param.Values))
-	}
-	return param
-}
-
-func (p *berParser) property(f *sequence) Parameter {
-	item := p.item(PropertyItem, f[0])
-	return p.parameter(item.Name, item.typ, f)
-}
-
-func (p *berParser) properties(e element) Parameters {
-	all := make(Parameters, 0, 4)
-	for e := range p.each(e) {
-		f := p.fields(e, 0, 1)
-		all = append(all, p.property(&f))
-	}
-	return exact(all)
-}
-
-func (p *berParser) arguments(item *Item, e element) Parameters {
-	all := make(Parameters, 0, 4)
-	for e := range p.each(e) {
-		f := p.fields(e, 0, 1)
-		def := item.paramByID(p.name(f[0]))
-		all = append(all, p.parameter(def.name, def.typ, &f))
-	}
-	return exact(all)
-}
-
-// streams reads the choice between one stream and several.
-func (p *berParser) streams(e element, read func(StreamID, sequence)) {
-	if e = p.choice(e); e.place() == 0 {
-		read(0, p.fields(e))
+// parameter reads what follows the name of a property or a parameter, and adds that to all.
+func (p *berParser) parameter(all *Parameters, name Name, t *valueType) {
+	param := p.spare.parameters.add((*[]Parameter)(all))
+	if param.Name, param.Values = name, p.values(1, t); !p.has(2) {
 		return
 	}
-	for e := range p.each(e) {
-		f := p.fields(e, 0, 1)
-		read(p.streamID(f[0]), p.fields(f[1]))
+	p.choice(2, func(alternative byte) {
+		switch {
+		case alternative == 0:
+			param.Relation = Greater + Relation(p.number(0, 2))
+		case p.boolean(1) == On:
+			param.Relation = Range
+		case p.boolean(2) == On:
+			param.Relation = AllOf
+		}
+	})
+	if !param.wellCounted() {
+		p.fail(p.level, "%s cannot have %d values with its relation", param.Name, len(param.Values))
 	}
 }
 
-func (p *berParser) media(f sequence) *Media {
-	state := p.fields(f[0])
-	m := &Media{State: TerminationState{
-		ServiceState(p.enum(state[2], stateTokens)), Switch(p.enum(state[1], bufferTokens)), p.properties(state[0]),
-	}}
-	p.streams(f[1], func(id StreamID, f sequence) {
-		control := p.fields(f[0])
-		if p.uint32(control[0]) >= uint32(Loopback) {
-			p.fail(control[0], CodeUnsupportedMode, "the mode is unknown")
-		}
-		m.Streams = append(m.Streams, Stream{
-			ID: id, Mode: Mode(p.enum(control[0], modeTokens)), ReserveValue: p.boolean(control[1]), ReserveGroup: p.boolean(control[2]),
-			Properties: p.properties(control[3]), Local: p.groups(f[1]), Remote: p.groups(f[2]),
+func (p *berParser) properties(place byte, all *Parameters) {
+	p.list(place, func() {
+		item := p.item(0, PropertyItem)
+		p.parameter(all, item.Name, &item.typ)
+	})
+}
+
+func (p *berParser) arguments(place byte, item *Item, all *Parameters) {
+	p.list(place, func() {
+		def := item.paramByID(p.name())
+		p.parameter(all, def.name, &def.typ)
+	})
+}
+
+// streams reads the choice between one stream without an id and a list of them.
+func (p *berParser) streams(read func(StreamID)) {
+	p.choice(1, func(byte) {
+		p.field(0, func() { read(0) })
+		p.list(1, func() {
+			id := p.streamID(p.need(0))
+			p.field(p.need(1), func() { read(id) })
 		})
+	})
+}
+
+func (p *berParser) media() *Media {
+	m := p.spare.newMedia()
+	p.field(0, func() {
+		p.properties(0, &m.State.Properties)
+		m.State.LockStep, m.State.Service = Switch(p.enum(1, bufferTokens)), ServiceState(p.enum(2, stateTokens))
+	})
+	p.streams(func(id StreamID) {
+		s := p.spare.streams.add(&m.Streams)
+		p.field(0, func() {
+			if p.has(0) {
+				s.Mode = Mode(p.enumerated(modeTokens, CodeUnsupportedMode))
+			}
+			s.ReserveValue, s.ReserveGroup = p.boolean(1), p.boolean(2)
+			p.properties(3, &s.Properties)
+		})
+		s.ID, s.Local, s.Remote = id, p.groups(1), p.groups(2)
 	})
 	return m
 }
 
-func (p *berParser) groups(e element) (groups []Group) {
-	if !e.present() {
-		return nil
-	}
-	properties, lines := make(Parameters, 0, 8), make([]string, 0, 16)
-	for e := range p.each(p.fields(e)[0]) {
-		properties, lines = properties[:0], lines[:0]
-		for e := range p.each(e) {
-			f := p.fields(e, 0, 1)
-			id := binary.BigEndian.Uint32(p.octets(f[0], 4, 4))
-			if id <= sdpTag || id > sdpTag+uint32(len(sdpLetters)) {
-				properties = append(properties, p.property(&f))
-				continue
-			}
-			for _, v := range p.values(f[1], charString) {
-				line := trimEnd(sdpLetters[id-sdpTag-1:][:1] + "=" + string(v))
-				if !isSDPLine(line) {
-					p.fail(e, CodeSDPSyntax, "%.40q is not a line of SDP", line)
-				}
-				lines = append(lines, line)
-			}
+func (p *berParser) groups(place byte) (groups []Group) {
+	p.field(place, func() {
+		if p.list(0, func() { p.group(p.spare.groups.add(&groups)) }); groups == nil {
+			p.spare.groups.add(&groups)
 		}
-		groups = append(groups, Group{exact(lines), exact(properties)})
-	}
-	if groups == nil {
-		return []Group{{}}
-	}
+	})
 	return groups
 }
 
-func (p *berParser) events(e element, embedded bool) *Events {
-	if !e.present() {
-		return nil
+func (p *berParser) group(g *Group) {
+	lines := make([]string, 0, 8)
+	for p.more() {
+		p.nest(func() {
+			id := p.word(0)
+			if id <= sdpTag || id > sdpTag+uint32(len(sdpLetters)) {
+				item := itemByID(PropertyItem, id)
+				p.parameter(&g.Properties, item.Name, &item.typ)
+				return
+			}
+			for _, v := range p.values(1, &charString) {
+				line := trimEnd(sdpLetters[id-sdpTag-1:][:1] + "=" + string(v))
+				if !isSDPLine(line) {
+					p.fail(CodeSDPSyntax, "%.40q is not a line of SDP", line)
+				}
+				lines = append(lines, line)
+			}
+		})
 	}
-	f := p.fields(e)
-	d := &Events{ID: RequestID(p.uint32(f[0]))}
-	events := make([]Event, 0, 4)
-	for e := range p.each(f[1]) {
-		f := p.fields(e, 0)
-		item, actions := p.item(EventItem, f[0]), p.fields(f[2])
-		event := Event{Name: item.Name, Stream: p.streamID(f[1]), KeepActive: p.boolean(actions[0]) == On, Parameters: p.arguments(item, f[3])}
-		if dm := p.choice(actions[1]); dm.place() == 0 {
-			event.DigitMap = p.digitMap(dm, element{})
-		} else if dm.present() {
-			event.DigitMap = p.digitMap(element{}, dm)
-		}
-		if embedded {
-			event.Signals = p.signals(actions[2])
-		} else {
-			event.Events, event.Signals = p.events(actions[2], true), p.signals(actions[3])
-		}
-		events = append(events, event)
-	}
-	d.Events = exact(events)
-	return d.canonical()
+	g.SDP = exact(lines)
 }
 
-func (p *berParser) observed(e element) *ObservedEvents {
-	if !e.present() {
-		return nil
-	}
-	f := p.fields(e, 0)
-	return &ObservedEvents{RequestID(p.uint32(f[0])), p.observedEvents(f[1])}
-}
-
-func (p *berParser) observedEvents(e element) (events []ObservedEvent) {
-	for e := range p.each(e) {
-		f := p.fields(e, 0)
-		item := p.item(EventItem, f[0])
-		events = append(events, ObservedEvent{item.Name, p.streamID(f[1]), p.timestamp(f[3]), p.arguments(item, f[2])})
-	}
-	return events
-}
-
-func (p *berParser) signals(e element) *Signals {
-	if !e.present() {
-		return nil
-	}
-	d := &Signals{}
-	for e := range p.each(e) {
-		if e.place() != 1 {
-			d.Signals = append(d.Signals, p.signal(e))
-			continue
-		}
-		f := p.fields(e, 0)
-		l := SignalList{ID: p.uint16(f[0])}
-		for e := range p.each(f[1]) {
-			l.Signals = append(l.Signals, p.signal(e))
-		}
-		d.Lists = append(d.Lists, l)
-	}
+func (p *berParser) events(place byte, embedded bool) (d *Events) {
+	p.field(place, func() {
+		d = p.spare.newEvents()
+		d.ID = RequestID(p.uint32(0))
+		p.list(1, func() {
+			item, e := p.item(0, EventItem), p.spare.events.add(&d.Events)
+			e.Name, e.Stream = item.Name, p.streamID(1)
+			p.field(2, func() { p.eventActions(e, embedded) })
+			p.arguments(3, item, &e.Parameters)
+		})
+		d.canonical()
+	})
 	return d
 }
 
-func (p *berParser) signal(e element) Signal {
-	f := p.fields(e, 0)
-	item := p.item(SignalItem, f[0])
-	return Signal{
-		Name: item.Name, Stream: p.streamID(f[1]), Type: SignalType(p.enum(f[2], signalTypeTokens)), Duration: p.uint16(f[3]),
-		NotifyCompletion: Completion(p.set(f[4], len(completionTokens))), KeepActive: p.boolean(f[5]) == On, Parameters: p.arguments(item, f[6]),
+func (p *berParser) eventActions(e *Event, embedded bool) {
+	e.KeepActive = p.boolean(0) == On
+	p.choice(1, func(byte) { e.DigitMap = p.digitMap() })
+	if embedded {
+		e.Signals = p.signals(2)
+	} else {
+		e.Events, e.Signals = p.events(2, true), p.signals(3)
 	}
 }
 
-func (p *berParser) digitMapName(e element) string {
-	if !e.present() {
+func (p *berParser) observed(place byte) (d *ObservedEvents) {
+	p.field(place, func() { d = &ObservedEvents{RequestID(p.uint32(p.need(0))), p.observedEvents(1)} })
+	return d
+}
+
+func (p *berParser) observedEvents(place byte) (events []ObservedEvent) {
+	p.list(place, func() {
+		item := p.item(0, EventItem)
+		e := ObservedEvent{Name: item.Name, Stream: p.streamID(1)}
+		p.arguments(2, item, &e.Parameters)
+		e.Time = p.timestamp(3)
+		events = append(events, e)
+	})
+	return events
+}
+
+func (p *berParser) signals(place byte) *Signals {
+	if !p.has(place) {
+		return nil
+	}
+	d := p.spare.newSignals()
+	p.each(place, func() {
+		if !p.has(1) {
+			p.nest(func() { p.signal(p.spare.signals.add(&d.Signals)) })
+			return
+		}
+		p.nest(func() {
+			l := SignalList{ID: p.uint16(p.need(0))}
+			p.list(1, func() { p.signal(p.spare.signals.add(&l.Signals)) })
+			d.Lists = append(d.Lists, l)
+		})
+	})
+	return d
+}
+
+func (p *berParser) signal(s *Signal) {
+	item := p.item(0, SignalItem)
+	s.Name, s.Stream, s.Type, s.Duration = item.Name, p.streamID(1), SignalType(p.enum(2, signalTypeTokens)), p.uint16(3)
+	s.NotifyCompletion, s.KeepActive = Completion(p.set(4, len(completionTokens))), p.boolean(5) == On
+	p.arguments(6, item, &s.Parameters)
+}
+
+func (p *berParser) digitMapName() string {
+	if !p.has(0) {
 		return ""
 	}
-	return numbered("d", p.name(e))
+	return numbered("d", p.name())
 }
 
-func (p *berParser) digitMap(name, value element) *DigitMap {
-	f := p.fields(value)
-	return &DigitMap{
-		Name: p.digitMapName(name), Body: strings.Join(strings.Fields(p.text(f[3])), ""),
-		Start: p.optional(f[0], 99), Short: p.optional(f[1], 99), Long: p.optional(f[2], 99), Duration: p.optional(f[4], 99),
-	}
+// digitMap reads a name and a value, which have the same places in the descriptor and in an event's choice.
+func (p *berParser) digitMap() *DigitMap {
+	d := &DigitMap{Name: p.digitMapName()}
+	p.field(1, func() {
+		d.Start, d.Short, d.Long = p.optional(0, 99), p.optional(1, 99), p.optional(2, 99)
+		d.Body, d.Duration = strings.Join(strings.Fields(p.text(3)), ""), p.optional(4, 99)
+	})
+	return d
 }

@@ -6,11 +6,13 @@ import (
 	"sync"
 )
 
-// The limits of Parse. Append keeps to MaxSize too.
+// MaxSize is the longest message that is read or written, in octets: the most that TPKT can frame.
+const MaxSize = 65531
+
+// The other limits of Parse.
 const (
-	MaxSize   = 65531 // octets in a message: the most that TPKT can frame
-	MaxDepth  = 32    // levels of nesting
-	MaxFaults = 16    // bad transactions, after which the rest of a message is not read
+	maxDepth  = 32 // levels of nesting
+	maxFaults = 16 // bad transactions, after which the rest of a message is not read
 )
 
 // Encoding is a way to write a message.
@@ -60,6 +62,7 @@ func Detect(b []byte) Encoding {
 
 // Parse reads a message in any encoding, and keeps no reference to b.
 // The parts of the result share memory: one that is kept may keep the others.
+// A message may nest 32 levels deep, and is read no further than its 16th bad transaction.
 //
 // The error is always a *ParseError. If the header could be read, the Message is returned
 // with it and holds the good transactions. A version above 2 is a fault with CodeVersion.

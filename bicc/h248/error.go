@@ -40,7 +40,7 @@ func printable(s string) string {
 type ParseError struct {
 	Version int     // zero if it could not be read
 	MID     MID     // empty if it could not be read
-	Faults  []Fault // at least one, and at most MaxFaults
+	Faults  []Fault // at least one
 }
 
 // Fault is one unreadable transaction, or a fault of the message as a whole.

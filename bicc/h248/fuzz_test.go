@@ -37,7 +37,7 @@ func parseAndRewrite(t *testing.T, b []byte) {
 	m, err := Parse(b)
 	if err != nil {
 		bad, ok := errors.AsType[*ParseError](err)
-		if !ok || len(bad.Faults) == 0 || len(bad.Faults) > MaxFaults {
+		if !ok || len(bad.Faults) == 0 || len(bad.Faults) > maxFaults {
 			t.Fatalf("got %#v", err)
 		}
 		for _, f := range bad.Faults {

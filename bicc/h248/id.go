@@ -57,10 +57,14 @@ const (
 
 // TerminationFromOctets names the termination with a BER id of 1 to 8 octets.
 func TerminationFromOctets(id []byte) TerminationID {
+	return TerminationID(appendTermination(make([]byte, 0, 17), id))
+}
+
+func appendTermination(b, id []byte) []byte {
 	if string(id) == rootOctets {
-		return Root
+		return append(b, Root...)
 	}
-	return TerminationID(hex.AppendEncode(append(make([]byte, 0, 17), 't'), id))
+	return hex.AppendEncode(append(b, 't'), id)
 }
 
 // Octets is the inverse of TerminationFromOctets. It fails for wildcards and other names.
@@ -135,8 +139,10 @@ func (t TerminationID) partial() (id, fields []byte, ok bool) {
 type MID string
 
 // MIDFrom returns the MID of an address. A port of zero is left out.
-func MIDFrom(a netip.AddrPort) MID {
-	b := append(make([]byte, 0, 64), '[')
+func MIDFrom(a netip.AddrPort) MID { return MID(appendMID(make([]byte, 0, 64), a)) }
+
+func appendMID(b []byte, a netip.AddrPort) []byte {
+	b = append(b, '[')
 	if addr := a.Addr().Unmap().WithZone(""); addr.IsValid() {
 		b = addr.AppendTo(b)
 	} else {
@@ -145,7 +151,7 @@ func MIDFrom(a netip.AddrPort) MID {
 	if b = append(b, ']'); a.Port() != 0 {
 		b = strconv.AppendUint(append(b, ':'), uint64(a.Port()), 10)
 	}
-	return MID(b)
+	return b
 }
 
 func withPort(host string, port uint16) MID {

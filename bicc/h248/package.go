@@ -1,7 +1,6 @@
 package h248
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -152,24 +151,19 @@ func findPackage(name PackageName) *Package {
 	return nil
 }
 
-// index finds the items of each kind under their keys. Of two with one key, the first wins.
-func index[K comparable](keys func(*Item) []K) (byKind [StatisticItem + 1]map[K]*Item) {
+// spellings finds the items of each kind as the table spells them, and in lower case.
+var spellings = func() (byKind [StatisticItem + 1]map[Name]*Item) {
 	for kind := range byKind {
-		byKind[kind] = map[K]*Item{}
+		byKind[kind] = map[Name]*Item{}
 	}
 	for _, p := range table {
 		for i := range p.Items {
 			item := &p.Items[i]
-			for _, key := range keys(item) {
-				byKind[item.Kind][key] = cmp.Or(byKind[item.Kind][key], item)
-			}
+			byKind[item.Kind][item.Name], byKind[item.Kind][Name(strings.ToLower(string(item.Name)))] = item, item
 		}
 	}
 	return byKind
-}
-
-// spellings finds items as the table spells them, and in lower case.
-var spellings = index(func(item *Item) []Name { return []Name{item.Name, Name(strings.ToLower(string(item.Name)))} })
+}()
 
 // noItem stands for what the table lacks.
 var noItem = &Item{}

@@ -86,7 +86,7 @@ func TestBadMessage(t *testing.T) {
 			t.Errorf("%.50q: got %v, want code %d", in, err, code)
 		}
 	}
-	if _, err := faultsOf(t, []byte(header+strings.Repeat("T=1{}", 100))); len(err.Faults) != MaxFaults {
+	if _, err := faultsOf(t, []byte(header+strings.Repeat("T=1{}", 100))); len(err.Faults) != maxFaults {
 		t.Errorf("got %d faults", len(err.Faults))
 	}
 }
@@ -109,13 +109,13 @@ func TestBadBER(t *testing.T) {
 // indefinite rewrites every constructed element with an indefinite length.
 func indefinite(b []byte) (out []byte) {
 	for len(b) > 0 {
-		e, next, _ := split(b, 0, 0)
+		e := split(b, 0, 0)
 		if e.tag&constructedBit == 0 {
-			out = append(out, b[:next]...)
+			out = append(out, b[:e.after]...)
 		} else {
 			out = slices.Concat(out, []byte{e.tag, 0x80}, indefinite(b[e.start:e.end]), []byte{0, 0})
 		}
-		b = b[next:]
+		b = b[e.after:]
 	}
 	return out
 }
@@ -135,7 +135,7 @@ func TestTolerantBER(t *testing.T) {
 		{direction, "020102", Internal}, {direction, "0a0109", "x0A0109"}, {charString, "393031", "901"},
 		{octetString, "0000b001", "0000B001"}, {integer, "0201fd", "-3"}, {valueType{}, "020105", "x020105"},
 	} {
-		if got := tc.typ.decode(must(hex.DecodeString(tc.octets))); got != tc.want {
+		if got := new(berParser).typed(&tc.typ, must(hex.DecodeString(tc.octets))); got != tc.want {
 			t.Errorf("%s is %q, want %q", tc.octets, got, tc.want)
 		}
 	}

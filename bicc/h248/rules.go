@@ -74,11 +74,10 @@ func (c *Command) setEmpty(d Descriptors) {
 }
 
 // canonical drops the id of a request for no events, which nothing will ever quote.
-func (d *Events) canonical() *Events {
+func (d *Events) canonical() {
 	if len(d.Events) == 0 {
 		d.ID = 0
 	}
-	return d
 }
 
 func (s *Stream) hasControl() bool {
@@ -181,7 +180,7 @@ func (r *reader) admit(offset int, kind TransactionKind, v Verb, d Descriptors, 
 
 // finish checks that c has the descriptor that it needs, and gives an empty one its one form.
 func (r *reader) finish(offset int, kind TransactionKind, c *Command) {
-	if _, must := c.Verb.descriptors(kind); must&^c.held() != 0 {
+	if _, must := c.Verb.descriptors(kind); must != 0 && must&c.held() == 0 {
 		r.failAt(offset, CodeCommandSyntax, "%v needs %s", c.Verb, must.first())
 	}
 	if kind == Request && c.Verb.isAudit() && c.Audit == nil {
@@ -205,7 +204,7 @@ func (r *reader) checkHeader(version, size int) {
 // keep adds t to m, or else files its fault. It reports whether to read on.
 func (r *reader) keep(m *Message, t Transaction) bool {
 	if r.fault == nil {
-		m.Transactions = r.spare.transactions.append(m.Transactions, t)
+		*r.spare.transactions.add(&m.Transactions) = t
 		return true
 	}
 	r.fault.Kind, r.fault.ID = t.Kind, t.ID
@@ -213,12 +212,12 @@ func (r *reader) keep(m *Message, t Transaction) bool {
 		r.fault.Kind = 0
 	}
 	r.faults, r.fault = append(r.faults, *r.fault), nil
-	return len(r.faults) < MaxFaults
+	return len(r.faults) < maxFaults
 }
 
 // result is what Parse returns for m.
 func (r *reader) result(m *Message) (*Message, error) {
-	if r.fault != nil && len(r.faults) < MaxFaults {
+	if r.fault != nil && len(r.faults) < maxFaults {
 		r.faults = append(r.faults, *r.fault)
 	}
 	if r.faults == nil {

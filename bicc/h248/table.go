@@ -17,7 +17,7 @@ var (
 	dtmf        = slices.Concat(run(0x10, "d0 d1 d2 d3 d4 d5 d6 d7 d8 d9 da db dc dd"), run(0x20, "ds do"))
 )
 
-// table holds the packages. One that extends another comes after it.
+// table holds the packages, in the order of their ids. One that extends another comes after it.
 var table = inherit([]Package{
 	define("annexc", 0, 1, "",
 		properties(0x1006, "ACodec", octetString), properties(0x3002, "BIR NSAP", octetString),

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// textParser follows the grammar of H.248.1 B.2, which nests far less than MaxDepth.
+// textParser follows the grammar of H.248.1 B.2, which nests far less than maxDepth.
 type textParser struct{ scanner }
 
 func parseText(b []byte) (*Message, error) {
@@ -130,7 +130,7 @@ func (p *textParser) transaction() (t Transaction) {
 		case kind == Reply && tokError.is(w):
 			t.Error = p.error()
 		case kind != Pending && tokContext.is(w):
-			t.Actions = p.spare.actions.append(t.Actions, p.action(kind))
+			*p.spare.actions.add(&t.Actions) = p.action(kind)
 		default:
 			p.fail(p.level, "%.20q does not belong in a %v", w, kind)
 		}
@@ -169,7 +169,7 @@ func (p *textParser) action(kind TransactionKind) (a Action) {
 		case kind == Reply && tokError.is(w):
 			a.Error = p.error()
 		default:
-			a.Commands = p.spare.commands.append(a.Commands, p.command(kind, w))
+			*p.spare.commands.add(&a.Commands) = p.command(kind, w)
 		}
 	}
 	if kind == Request && a.isEmpty() {

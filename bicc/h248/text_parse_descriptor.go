@@ -62,7 +62,7 @@ func (p *textParser) property(w string) Parameter {
 // parameter reads what follows the name of f.
 func (p *textParser) parameter(f field) Parameter {
 	param := Parameter{Name: f.name}
-	value := func() { param.Values = p.spare.values.append(param.Values, p.value(f.typ)) }
+	value := func() { *p.spare.values.add(&param.Values) = p.value(f.typ) }
 	rest := func(end byte) {
 		for p.accept(',') {
 			value()
@@ -263,7 +263,8 @@ func (p *textParser) events(embedded bool) *Events {
 		events = append(events, e)
 	}
 	d.Events = exact(events)
-	return d.canonical()
+	d.canonical()
+	return d
 }
 
 func (p *textParser) embed(e *Event, embedded bool) {

@@ -31,8 +31,8 @@ func (w *textWriter) pad(s string) {
 	}
 }
 
-// margin starts a line at any depth: the grammar nests far less than MaxDepth.
-var margin = "\n" + strings.Repeat("  ", MaxDepth)
+// margin starts a line at any depth: the grammar nests far less than maxDepth.
+var margin = "\n" + strings.Repeat("  ", maxDepth)
 
 func (w *textWriter) newline() { w.pad(margin[:1+2*w.depth]) }
 

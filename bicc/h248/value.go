@@ -48,13 +48,17 @@ func Bool(on bool) Value {
 }
 
 // Octets returns the Value of an octet string.
-func Octets(b []byte) Value {
+func Octets(b []byte) Value { return Value(appendHex(make([]byte, 0, 64), b)) }
+
+// appendHex is [hex.AppendEncode] in upper case.
+func appendHex(text, b []byte) []byte {
 	const digits = "0123456789ABCDEF"
-	text := slices.Grow(make([]byte, 0, 64), 2*len(b))[:2*len(b)]
+	text = slices.Grow(text, 2*len(b))[:len(text)+2*len(b)]
+	out := text[len(text)-2*len(b):]
 	for i, c := range b {
-		text[2*i], text[2*i+1] = digits[c>>4], digits[c&0x0f]
+		out[2*i], out[2*i+1] = digits[c>>4], digits[c&0x0f]
 	}
-	return Value(text)
+	return text
 }
 
 // Int returns v as an integer, if it is one.
