@@ -114,3 +114,14 @@ func TestWhatDoesNotFitIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatIsNoDigitIsNotSent(t *testing.T) {
+	for _, digits := range []string{"1F2", "12F", "1#", "+1"} { // a peer would read "1F2" as 1
+		if p, err := (Number{Digits: digits}).Param(CalledNumber); err == nil {
+			t.Errorf("%q was written as % x", digits, p.Value)
+		}
+	}
+	if bat := DTMF('x', 0); bat != nil {
+		t.Errorf("the key x was written as %v", bat)
+	}
+}

@@ -101,7 +101,7 @@ func unknown(value CauseValue, diagnostic ...byte) Cause {
 	return Cause{LocationBeyondInterworking, value, diagnostic}
 }
 
-// ScreenTransport does the same for the applications and the BAT elements of a
+// ScreenTransport is [Message.Screen] for the applications and the BAT elements of a
 // message whose bearer data is whole. It fails if that cannot be read.
 func (m *Message) ScreenTransport() (v Verdict, err error) {
 	var kept []Param

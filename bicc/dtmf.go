@@ -11,11 +11,15 @@ import (
 const signalKeys = "0123456789*#ABCD"
 
 // DTMF returns the bearer data that has a key, one of 0123456789*#ABCD, played for that long.
-// A node that cannot play it goes on with the call.
+// A node that cannot play it goes on with the call. For any other key it returns nil.
 func DTMF(key byte, d time.Duration) BAT {
-	milliseconds := binary.LittleEndian.AppendUint16(nil, uint16(min(d.Milliseconds(), math.MaxUint16)))
+	kind := strings.IndexByte(signalKeys, key)
+	if kind < 0 {
+		return nil
+	}
+	milliseconds := binary.LittleEndian.AppendUint16(nil, uint16(min(max(d.Milliseconds(), 0), math.MaxUint16)))
 	signal := BAT{
-		{SignalType, discardAndNotify, []byte{byte(strings.IndexByte(signalKeys, key))}},
+		{SignalType, discardAndNotify, []byte{byte(kind)}},
 		{Duration, discardAndNotify, milliseconds},
 	}
 	return BAT{{ActionIndicator, discardAndNotify, []byte{byte(StartSignal)}}, {Signal, discardAndNotify, signal.bytes()}}

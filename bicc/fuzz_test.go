@@ -128,7 +128,7 @@ func FuzzSegments(f *testing.F) {
 			}
 			whole, _ = r.Add(next)
 		}
-		if whole == nil || r.Open() {
+		if whole == nil || r.IsOpen() {
 			t.Fatalf("%d segments were not joined", len(segments))
 		}
 		_, got := whole.bearerTransport()

@@ -1,6 +1,3 @@
-// Package bicc reads and writes the messages of Bearer Independent Call Control
-// (ITU-T Q.1902.3), with the bearer data that they transport (Q.765.5). It
-// opens no sockets.
 package bicc
 
 import (
@@ -135,8 +132,8 @@ const (
 	maxRead = 4096
 )
 
-// Parse reads a message. The values alias data. A message of an unknown type
-// gets the optional parameters that it seems to hold, if any.
+// Parse reads a message of up to 4,096 octets. The values alias data. A message
+// of an unknown type gets the optional parameters that it seems to hold, if any.
 func Parse(data []byte) (*Message, error) {
 	if len(data) < headerSize {
 		return nil, fmt.Errorf("bicc: the header %w", ErrOverrun)

@@ -40,6 +40,7 @@ type Number struct {
 
 const (
 	digitCodes      = "0123456789ABCDEF"
+	endOfNumber     = 0x0f
 	oddDigits       = 0x80
 	planE164        = 0x10
 	innNotAllowed   = 0x80
@@ -67,7 +68,7 @@ func parseDigits(first byte, pairs []byte) Number {
 	if first&oddDigits != 0 && len(digits) > 0 {
 		digits = digits[:len(digits)-1]
 	}
-	before, _, complete := strings.Cut(string(digits), "F") // some peers pad any number with it
+	before, _, complete := strings.Cut(string(digits), digitCodes[endOfNumber:]) // some peers pad any number with it
 	return Number{Digits: before, Complete: complete}
 }
 
@@ -91,7 +92,7 @@ func (m *Message) AdditionalCallingNumber() (Number, bool) {
 	return Number{}, false
 }
 
-// Param returns n as the parameter with that code, in the E.164 plan.
+// Param returns n as the parameter with that code, in the E.164 plan. It fails if Digits holds anything but digits.
 func (n Number) Param(code ParamCode) (Param, error) {
 	value := []byte{byte(n.Nature) &^ oddDigits, planE164 | byte(n.Presentation&3)<<2}
 	switch code {
@@ -103,14 +104,14 @@ func (n Number) Param(code ParamCode) (Param, error) {
 		value[1] |= networkProvided
 	default:
 	}
+	if strings.Trim(n.Digits, digitCodes[:endOfNumber]) != "" {
+		return Param{}, fmt.Errorf("bicc: the number %q holds more than digits", n.Digits)
+	}
 	if n.Complete {
-		n.Digits += "F"
+		n.Digits += digitCodes[endOfNumber:]
 	}
 	for i := range len(n.Digits) {
 		digit := strings.IndexByte(digitCodes, n.Digits[i])
-		if digit < 0 {
-			return Param{}, fmt.Errorf("bicc: the number %q holds more than digits", n.Digits)
-		}
 		if i%2 == 0 {
 			value = append(value, byte(digit))
 		} else {

@@ -81,5 +81,5 @@ const (
 // Param returns s as a parameter.
 func (s Supervision) Param() Param { return Param{SupervisionType, []byte{byte(s)}} }
 
-// Supervision reads what [Supervision.Param] writes.
+// Supervision returns why a CGB, a CGU or one of their acknowledgements blocks or unblocks.
 func (m *Message) Supervision() Supervision { return Supervision(m.octet(SupervisionType) & 3) }

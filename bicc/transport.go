@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// MaxSize is the longest message that crosses an MTP3 link.
+// MaxSize is the longest message that crosses an MTP3 link, in octets.
 const MaxSize = 268
 
 // The limits of one segmented transfer (Q.765).
@@ -152,12 +152,14 @@ type Reassembly struct {
 	whole transport
 }
 
-// Open reports whether segments are still to come.
-func (r *Reassembly) Open() bool { return r.first != nil }
+// IsOpen reports whether segments are still to come.
+func (r *Reassembly) IsOpen() bool { return r.first != nil }
 
 // Add takes a message of the call. For a segment it returns nil, until it can return
 // the first one's message with all the data. Any other message comes back as it is.
 // A transfer with a gap is given up, and the verdict says what its sender wanted done then.
+//
+// The first segment's message is kept, so the data that it was parsed from must not change meanwhile.
 func (r *Reassembly) Add(m *Message) (whole *Message, failure Verdict) {
 	i, t := m.bearerTransport()
 	switch {
@@ -170,7 +172,7 @@ func (r *Reassembly) Add(m *Message) (whole *Message, failure Verdict) {
 			failure = r.Abandon()
 		}
 		return nil, failure
-	case !r.Open(): // as after a dual seizure, in which its IAM was ignored
+	case !r.IsOpen(): // as after a dual seizure, in which its IAM was ignored
 		return nil, Verdict{}
 	case t.reference != r.whole.reference || t.remaining+1 != r.whole.remaining || len(r.whole.data)+len(t.data) > maxTransfer:
 		return nil, r.Abandon()
@@ -186,7 +188,7 @@ func (r *Reassembly) Add(m *Message) (whole *Message, failure Verdict) {
 
 // Abandon gives up an open transfer, as when its next segment is overdue.
 func (r *Reassembly) Abandon() (v Verdict) {
-	if r.Open() {
+	if r.IsOpen() {
 		const reassemblyError = 2
 		v.failTransport(r.whole, reassemblyError, CauseProtocolError)
 		v.Release = v.Release || r.first.Type == IAM // there is no call without its bearer

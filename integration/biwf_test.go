@@ -19,6 +19,7 @@ import (
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/netaddr"
+	"github.com/tandemgw/tandem/internal/sdp"
 )
 
 func biwfSettings(t *testing.T, listen, controller netip.AddrPort, more string) string {
@@ -149,7 +150,7 @@ func (g *drivenBIWF) half(bearer cbc.Termination, says float64) *halfCall {
 	g.Cleanup(h.Close)
 	bearer.Events.Kinds |= cbc.Completed | cbc.KeyEvents | cbc.Continuity
 	h.context, h.bearer = g.do(h248.ChooseContext, bearer.Command(h248.Add))
-	formats := []cbc.Format{{Type: 0, Encoding: "PCMU", Rate: 8000}}
+	formats := []sdp.Format{{Type: 0, Encoding: "PCMU", Rate: 8000}}
 	_, h.phone = g.do(h.context, cbc.Termination{
 		ID: h248.ChooseTermination, Mode: h248.SendReceive,
 		Local:  []cbc.Description{{RTP: &cbc.RTP{ChoosePort: true, Formats: formats}}},
@@ -182,7 +183,8 @@ func callAcrossBIWFs(t *testing.T, encoding h248.Encoding) [][]byte {
 	t.Helper()
 	alaw, mulaw := cbc.Description{Codec: bicc.Codec{Type: bicc.G711A}}, cbc.Description{Codec: bicc.Codec{Type: bicc.G711Mu}}
 	z := driveBIWF(t, encoding).half(cbc.Prepare(1, alaw), lab.CalleeTone)
-	establish := cbc.Establish(2, alaw, z.bearer.Local[0])
+	establish := cbc.Prepare(2, alaw)
+	establish.Local, establish.Remote, establish.Signals = []cbc.Description{alaw}, z.bearer.Local[:1], []cbc.Signal{{Kind: cbc.EstablishBNC}}
 	establish.Mode, establish.Tunnel = h248.SendReceive, cbc.TunnelInReply
 	a := driveBIWF(t, encoding).half(establish, lab.CallerTone)
 	a.tunnel(z)
@@ -221,7 +223,7 @@ func callAcrossBIWFs(t *testing.T, encoding h248.Encoding) [][]byte {
 	a.do(h248.AllContexts, cbc.Audit(h248.Root, h248.MediaDescriptor|h248.PackagesDescriptor))
 	a.do(h248.AllContexts, cbc.Audit(h248.AllTerminations, 0))
 	a.do(a.context, cbc.Audit(h248.AllTerminations, possible|h248.PackagesDescriptor))
-	a.do(h248.NullContext, cbc.AuditCapabilities(h248.Root, possible))
+	a.do(h248.NullContext, h248.Command{Verb: h248.AuditCapability, Termination: h248.Root, Audit: &h248.Audit{Descriptors: possible}})
 	a.do(h248.NullContext, cbc.Termination{ID: h248.Root, Events: &cbc.Events{ID: 3, Kinds: cbc.Congestion}}.Command(h248.Modify))
 	a.reports(cbc.Congestion)
 	for _, refused := range []h248.Action{cbc.In(h248.ChooseContext, cbc.Prepare(1, alaw).Command(h248.Add)), cbc.In(a.context+1, cbc.Audit(a.bearer.ID, 0))} {

@@ -29,7 +29,7 @@ var (
 	ErrPeer     = errors.New("bctp: the peer does not support version 1 with IPBCP")
 )
 
-// Wrap returns the PDU that carries an IPBCP message.
+// Wrap returns the PDU that carries an IPBCP message. See [CheckLength] before it is sent.
 func Wrap(message []byte) []byte { return append([]byte{version1, ipbcp}, message...) }
 
 // CheckLength returns [ErrLong] for a PDU that must not be sent.

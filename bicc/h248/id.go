@@ -229,8 +229,8 @@ type Timestamp string
 
 const timestampLayout = "20060102T150405.00"
 
-// At returns the Timestamp of t, in UTC.
-func At(t time.Time) Timestamp {
+// TimestampFrom returns the Timestamp of t, in UTC.
+func TimestampFrom(t time.Time) Timestamp {
 	return Timestamp(strings.Replace(t.UTC().Format(timestampLayout), ".", "", 1))
 }
 

@@ -101,6 +101,8 @@ func Lookup(kind ItemKind, name Name) (Item, bool) {
 
 // Check returns nil if the table has the item, the parameters and their values, and
 // otherwise the error that a receiver answers. A wildcard fits any known package.
+//
+// The result is a descriptor for a reply. Compare it with nil before it is made an error.
 func Check(kind ItemKind, name Name, params Parameters) *Error {
 	_, item := resolve(kind, name)
 	switch {

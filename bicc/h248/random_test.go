@@ -46,7 +46,7 @@ func (g generator) stream() StreamID  { return pick[StreamID](g, 0, 0, 1, 128, 6
 func (g generator) toggle() Switch    { return Switch(g.IntN(3)) }
 func (g generator) octet() byte       { return byte(g.Uint32()) }
 func (g generator) timer() *uint8     { return new(uint8(g.IntN(100))) }
-func (g generator) time() Timestamp   { return At(time.UnixMilli(g.Int64N(4e12))) }
+func (g generator) time() Timestamp   { return TimestampFrom(time.UnixMilli(g.Int64N(4e12))) }
 func (g generator) error() *Error     { return &Error{Code(g.IntN(1000)), g.text()} }
 func (g generator) text() string      { return pick(g, "", "Mixed Case", "a;b {c} = [d], \\", "T=1{", "x") }
 func (g generator) digitName() string { return numbered("d", uint16(g.id())) }

@@ -87,7 +87,8 @@ type Bearer struct {
 
 // NewBearer returns a bearer that waits for [Bearer.Request] or for the peer's.
 func NewBearer(cfg Config) *Bearer {
-	cfg.Version, cfg.MaxVersion = cmp.Or(cfg.Version, 1), cmp.Or(cfg.MaxVersion, latestVersion)
+	cfg.MaxVersion = min(cmp.Or(cfg.MaxVersion, latestVersion), latestVersion)
+	cfg.Version = min(cmp.Or(cfg.Version, 1), cfg.MaxVersion)
 	cfg.T1, cfg.T2 = cmp.Or(cfg.T1, defaultTimer), cmp.Or(cfg.T2, defaultTimer)
 	return &Bearer{cfg: cfg}
 }
@@ -95,16 +96,17 @@ func NewBearer(cfg Config) *Bearer {
 // Version returns the version in which the bearer was established, or 0.
 func (b *Bearer) Version() int { return b.version }
 
-// A Snapshot is an established bearer, as plain data.
+// A Snapshot is an established bearer, as plain data that can be stored across a restart.
 type Snapshot struct {
 	Version    int
-	Initiating bool
+	Initiating bool // this end sent the first Request
 	Local      netip.AddrPort
-	ANAT       []Alternative
+	ANAT       []Alternative // as this end announces them
 	Remote     Media
 }
 
-// Snapshot reports false unless the bearer is established, with no modification of ours under way.
+// Snapshot returns the bearer for [Bearer.Restore]. It reports false unless
+// the bearer is established, with no modification of ours under way.
 func (b *Bearer) Snapshot() (Snapshot, bool) {
 	return Snapshot{b.version, b.initiating, b.local, b.anat, b.remote}, b.state == established
 }

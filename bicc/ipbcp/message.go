@@ -160,7 +160,7 @@ func unused(ipv4 bool) netip.AddrPort {
 	return netip.AddrPortFrom(netip.IPv6Unspecified(), 0)
 }
 
-// Marshal returns the message as text.
+// Marshal returns the message as text. An address that is not valid is written as 0.0.0.0.
 func (m Message) Marshal() []byte {
 	heading := sdp.Attributes{{Name: "ipbcp", Value: strconv.Itoa(m.Version) + " " + string(m.Type)}}
 	if len(m.ANAT) == 0 {
@@ -184,8 +184,8 @@ func (m Message) Marshal() []byte {
 }
 
 func connection(addr netip.AddrPort) string {
-	if addr.Addr().Is4() {
-		return "IN IP4 " + addr.Addr().String()
+	if addr.Addr().Is6() {
+		return "IN IP6 " + addr.Addr().String()
 	}
-	return "IN IP6 " + addr.Addr().String()
+	return "IN IP4 " + cmp.Or(addr.Addr(), netip.IPv4Unspecified()).String()
 }

@@ -113,6 +113,20 @@ func TestCongestionSparesAGatewayAllButEmergencyCalls(t *testing.T) {
 	})
 }
 
+func TestAFailedCommandEndsAGatewaysTransaction(t *testing.T) {
+	onAWire(t, rig.Options{}, func(w *wire) {
+		for _, tc := range []struct {
+			prefix   string
+			admitted int
+		}{{"", 1}, {"O-", 0}} {
+			w.say("C=-{%sS=t01,N=ROOT{OE=1{chp/mgcon{reduction=100}}}}", tc.prefix)
+			if got := w.admitted(rig.London, 1); got != tc.admitted {
+				w.Errorf("after a failed %sSubtract and a report of congestion, %d calls were let through", tc.prefix, got)
+			}
+		}
+	})
+}
+
 func TestGracefulCancellation(t *testing.T) {
 	onAWire(t, emergencyByLondon, func(w *wire) {
 		w.say(`C=-{SC=ROOT{SV{MT=GR,RE="905"}}}`)

@@ -157,7 +157,7 @@ func (p *page) join(m *bicc.Message) *bicc.Message {
 		s.transfers[key] = &bicc.Reassembly{}
 	}
 	whole, _ := s.transfers[key].Add(m)
-	if !s.transfers[key].Open() {
+	if !s.transfers[key].IsOpen() {
 		delete(s.transfers, key)
 	}
 	return whole

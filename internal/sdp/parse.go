@@ -40,8 +40,14 @@ func Parse(text []byte) (*Session, error) {
 	if len(text) > MaxSize {
 		return nil, fmt.Errorf("sdp: %d bytes is over the limit of %d", len(text), MaxSize)
 	}
+	// Most descriptions have one stream with a few formats, and so need no other allocation.
+	all := new(struct {
+		session Session
+		streams [1]Media
+		formats [4]Format
+	})
+	s, formats := &all.session, all.formats[:0]
 	var (
-		s         Session
 		inherited Media // what the lines before the first m= say
 		seen      bool
 		fault     error
@@ -63,11 +69,15 @@ func Parse(text []byte) (*Session, error) {
 			if len(s.Media) == maxStreams {
 				return nil, fmt.Errorf("sdp: more than %d streams", maxStreams)
 			}
+			if s.Media == nil {
+				s.Media = all.streams[:0]
+			}
 			s.Media = append(s.Media, Media{Addr: inherited.Addr, Ptime: inherited.Ptime, Direction: inherited.Direction})
 			section = &s.Media[len(s.Media)-1]
-			if err := section.readAnnouncement(value); err != nil {
+			if err := section.readAnnouncement(value, formats); err != nil {
 				fault = cmp.Or(fault, fmt.Errorf("sdp: m=%.60s: %w", value, err))
 			}
+			formats = nil
 		case "c":
 			section.Addr = address(value)
 		case "a":
@@ -84,7 +94,7 @@ func Parse(text []byte) (*Session, error) {
 		return nil, fault
 	}
 	s.Attributes = inherited.Attributes
-	return &s, nil
+	return s, nil
 }
 
 // cutLine cuts at the first CR, LF, CRLF or NUL.
@@ -115,8 +125,8 @@ func address(connection string) netip.Addr {
 	return addr.Unmap().WithZone("")
 }
 
-// readAnnouncement reads "<media> <port>[/<count>] <proto> <fmt> ...".
-func (m *Media) readAnnouncement(line string) error {
+// readAnnouncement reads "<media> <port>[/<count>] <proto> <fmt> ...". The formats go in room, if they fit.
+func (m *Media) readAnnouncement(line string, room []Format) error {
 	f := appendFields(make([]string, 0, 16), line)
 	if len(f) < 4 || len(f) > 3+maxFormats {
 		return fmt.Errorf("want a media type, a port, a transport and 1 to %d formats", maxFormats)
@@ -131,7 +141,7 @@ func (m *Media) readAnnouncement(line string) error {
 		m.Proto, m.Opaque = f[2], append(m.Opaque, f[3:]...)
 		return nil
 	}
-	m.Formats = make([]Format, 0, len(f[3:]))
+	m.Formats = slices.Grow(room, len(f[3:]))[:0:len(f[3:])]
 	for _, format := range f[3:] {
 		n, err := strconv.ParseUint(format, 10, 7)
 		if err != nil {

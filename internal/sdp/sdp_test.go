@@ -69,3 +69,9 @@ func TestNobodyReceivesAtAGroupOrNullAddress(t *testing.T) {
 		}
 	}
 }
+
+func TestNoAddressIsWrittenAsTheNullOne(t *testing.T) {
+	if text := string((&Session{}).Marshal()); !strings.Contains(text, "\r\nc=IN IP4 0.0.0.0\r\n") {
+		t.Errorf("got %q", text)
+	}
+}

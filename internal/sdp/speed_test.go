@@ -13,8 +13,8 @@ func TestAllocations(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.Addr = netip.MustParseAddr("192.0.2.1")
-	if n := testing.AllocsPerRun(20, func() { _, _ = Parse(offer) }); n > 4 {
-		t.Errorf("Parse allocates %v times; want only the text, the session, its streams and their formats", n)
+	if n := testing.AllocsPerRun(20, func() { _, _ = Parse(offer) }); n > 2 {
+		t.Errorf("Parse allocates %v times; want only the text and the session", n)
 	}
 	if n := testing.AllocsPerRun(20, func() { s.Marshal() }); n > 1 {
 		t.Errorf("Marshal allocates %v times; want only its result", n)

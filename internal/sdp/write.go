@@ -28,7 +28,7 @@ func appendConnection(b []byte, addr netip.Addr) []byte {
 	case addr.Is6():
 		return addr.AppendTo(append(b, "IN IP6 "...))
 	}
-	return append(append(b, "IN IP4 "...), addr.String()...)
+	return append(b, "IN IP4 0.0.0.0"...)
 }
 
 // appendNumber appends a number, and the text that leads to it.

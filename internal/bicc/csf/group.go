@@ -195,6 +195,7 @@ func (g *Group) reply(cic bicc.CIC, t bicc.MessageType, params ...bicc.Param) {
 	_ = g.send(&bicc.Message{CIC: cic, Type: t, Params: params}, 0)
 }
 
+// own returns a cause that arises here.
 func own(value bicc.CauseValue) bicc.Cause {
 	return bicc.Cause{Location: bicc.LocationBeyondInterworking, Value: value}
 }

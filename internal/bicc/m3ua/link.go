@@ -48,11 +48,7 @@ type Options struct {
 
 // Config describes a [Link]. Set either Dial or Listener.
 //
-// A connection is taken for a stream of bytes such as TCP, unless it has these methods of SCTP:
-//
-//	ReadMessage() (data []byte, stream uint16, ppid uint32, err error)
-//	WriteMessage(data []byte, stream uint16, ppid uint32) error
-//	Streams() uint16 // towards the peer
+// A connection that is no [sctp.Conn] is taken for a stream of bytes, such as TCP.
 type Config struct {
 	// Dial makes the link connect and reconnect.
 	Dial func(context.Context) (net.Conn, error)

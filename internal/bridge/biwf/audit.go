@@ -10,7 +10,7 @@ import (
 	"github.com/tandemgw/tandem/internal/h248/cbc"
 )
 
-// realised leaves out RI and tdmc, whose every property is declined.
+// realised are the packages that audits claim. It leaves out RI and tdmc, whose every property is declined.
 var realised = []h248.PackageName{
 	"g", "root", "tonegen", "tonedet", "dg", "dd", "cg", "ct", "nt", "rtp", "an",
 	"BCP", "BNCT", "GB", "BT", "bcg", "xcg", "srvtn", "xsrvtn", "int", "biztn", "chp", "threegup", "XG",

@@ -28,7 +28,7 @@ var laws = map[byte]media.Codec{0xa2: media.PCMU, 0xa3: media.PCMA}
 func bearerFormat(d cbc.Description, allowed []media.Codec) (f media.Format, ok bool) {
 	switch {
 	case d.RTP != nil && len(d.RTP.Formats) > 0:
-		formats, err := carried(d.RTP.Formats[:1], allowed)
+		formats, err := anchor.Carried(d.RTP.Formats[:1], allowed)
 		if err != nil {
 			return f, false
 		}
@@ -54,17 +54,9 @@ func usualFormat(allowed []media.Codec) media.Format {
 	return anchor.Offer(allowed)[0]
 }
 
-func carried(formats []cbc.Format, allowed []media.Codec) ([]media.Format, error) {
-	var described []sdp.Format
+func describeFormats(formats []media.Format) (described []sdp.Format) {
 	for _, f := range formats {
-		described = append(described, sdp.Format(f))
-	}
-	return anchor.Carried(described, allowed)
-}
-
-func describeFormats(formats []media.Format) (described []cbc.Format) {
-	for _, f := range formats {
-		described = append(described, cbc.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
+		described = append(described, sdp.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
 	}
 	return described
 }

@@ -80,7 +80,7 @@ func (c *controller) register() {
 	if c.timer.Stop(); c.g.closing {
 		return
 	}
-	s := cbc.Service{Procedure: c.procedure, Version: c.offer, Time: h248.At(time.Now())}
+	s := cbc.Service{Procedure: c.procedure, Version: c.offer, Time: h248.TimestampFrom(time.Now())}
 	switch {
 	case s.Procedure == cbc.Restart && c.last != nil:
 		s.Reason = h248.ReasonWarmBoot

@@ -182,7 +182,7 @@ func (g *Gateway) chooseRTP(alternatives []cbc.Description) (*cbc.RTP, []media.F
 		case len(d.RTP.Formats) == 0:
 			return d.RTP, append(anchor.Offer(g.cfg.Bearer.Codecs), media.TelephoneEvent.Format()), nil
 		default:
-			if formats, err := carried(d.RTP.Formats, g.cfg.Bearer.Codecs); err == nil {
+			if formats, err := anchor.Carried(d.RTP.Formats, g.cfg.Bearer.Codecs); err == nil {
 				return d.RTP, formats, nil
 			}
 		}

@@ -129,25 +129,33 @@ func (c *Controller) handle(r *h248link.Request, reply func(h248.Transaction)) {
 	if g.heard(); g.Address.Port() == 0 && (g.state == Away || c.Transport != settings.OverUDP) {
 		g.peer.Addr = r.Addr
 	}
-	var result h248.Transaction
-	var effects []func()
+	replies, effects := g.execute(r)
+	reply(h248.Transaction{Actions: replies})
+	for _, effect := range effects {
+		effect()
+	}
+}
+
+// execute answers a request, up to the first command that fails and is not optional (H.248.1 8).
+func (g *gateway) execute(r *h248link.Request) (replies []h248.Action, effects []func()) {
 	for _, action := range r.Actions {
 		done := h248.Action{Context: action.Context}
+		if len(action.Commands) == 0 {
+			done.Error = h248.Errorf(h248.CodeIllegalAction, "a controller has no contexts")
+			return append(replies, done), effects
+		}
 		for _, command := range action.Commands {
 			answer, effect := g.run(r, action.Context, command)
 			if done.Commands = append(done.Commands, answer); effect != nil {
 				effects = append(effects, effect)
 			}
+			if answer.Error != nil && !command.Optional {
+				return append(replies, done), effects
+			}
 		}
-		if done.Commands == nil {
-			done.Error = h248.Errorf(h248.CodeIllegalAction, "a controller has no contexts")
-		}
-		result.Actions = append(result.Actions, done)
+		replies = append(replies, done)
 	}
-	reply(result)
-	for _, effect := range effects {
-		effect()
-	}
+	return replies, effects
 }
 
 func (g *gateway) run(r *h248link.Request, in h248.ContextID, command h248.Command) (answer h248.Command, effect func()) {
@@ -161,6 +169,6 @@ func (g *gateway) run(r *h248link.Request, in h248.ContextID, command h248.Comma
 		return answer, func() { g.notified(cbc.ReadNotification(command)) }
 	case t != nil && t.isIn(in):
 		return answer, func() { t.notified(cbc.ReadNotification(command)) }
-	} // or else it has crossed our Subtract
-	return answer, nil
+	}
+	return answer, nil // which for a Notify means that it has crossed our Subtract
 }

@@ -251,7 +251,7 @@ func (g *gateway) serviceChange(r *h248link.Request, in h248.ContextID, s cbc.Se
 		effect = func() { g.leave(Cancelled, why) }
 	case s.Procedure == cbc.LoseCapability || s.Procedure == cbc.RegainCapability: // a call that needs it is refused there, and tries the next
 	default:
-		reply.Version, reply.Time = min(max(s.Version, r.Version), highestVersion), h248.At(time.Now())
+		reply.Version, reply.Time = min(max(s.Version, r.Version), highestVersion), h248.TimestampFrom(time.Now())
 		effect = func() { g.registered(r.Addr, reply.Version, s, why) }
 	}
 	return reply.Command(), effect

@@ -10,6 +10,7 @@ import (
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/h248/cbc"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/sdp"
 )
 
 // An rtp is a plain RTP termination on a BIWF.
@@ -34,10 +35,10 @@ func addRTP(i *island, t *termination, ipv6 bool, added func(*rtp)) {
 	})
 }
 
-func describe(formats []media.Format) (all []cbc.Format) {
+func describe(formats []media.Format) (all []sdp.Format) {
 	for _, f := range formats {
-		if !slices.ContainsFunc(all, func(other cbc.Format) bool { return other.Type == f.PayloadType }) {
-			all = append(all, cbc.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
+		if !slices.ContainsFunc(all, func(other sdp.Format) bool { return other.Type == f.PayloadType }) {
+			all = append(all, sdp.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
 		}
 	}
 	return all

@@ -61,7 +61,9 @@ func (t *Trunk) iam(r call.Request, first media.Codec, expectsCOT bool) ([]bicc.
 		if original > plugin.DivertedAlways { // that field has no code for the others
 			original = plugin.DivertedUnknown
 		}
-		params = append(params, bicc.Redirection{Count: n, OriginalReason: uint8(original), Reason: uint8(last.Reason), Restricted: last.By.Private}.Param())
+		params = append(params, bicc.Redirection{
+			Count: n, OriginalReason: bicc.RedirectingReason(original), Reason: bicc.RedirectingReason(last.Reason), Restricted: last.By.Private,
+		}.Param())
 	}
 	return params, nil
 }

@@ -1,4 +1,6 @@
-// Package trunk is the leg that faces a BICC exchange.
+// Package trunk is the leg that faces a BICC exchange. It turns a call's events into BICC
+// messages and back, and carries the bearer's PDUs, which it does not read. CICs and their
+// timers are package csf's, and the way to the exchange is package linkset's.
 package trunk
 
 import (

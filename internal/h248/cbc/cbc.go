@@ -6,7 +6,7 @@
 // shape, [Termination], says what a command wants and what its reply has chosen:
 //
 //	Prepare BNC (7.1.1)             [Prepare]
-//	Establish BNC (7.1.2)           [Establish]
+//	Establish BNC (7.1.2)           Remote, and the signal [EstablishBNC]
 //	Cut through (7.1.3)             Mode, and the event [CutThrough]
 //	Reserve (7.1.4.1)               Reserve, a Local for each codec, and [ModifyBNC]
 //	Confirm, modify (7.1.4.2, .3)   Local
@@ -38,13 +38,6 @@ func Prepare(id h248.RequestID, local Description) Termination {
 	return Termination{ID: h248.ChooseTermination, Bearer: IP, Tunnel: TunnelAnyTime, Local: []Description{local}, Events: &Events{ID: id, Kinds: BearerEvents}}
 }
 
-// Establish sets up a new IP bearer towards the address and BNC-ID in remote (7.1.2).
-func Establish(id h248.RequestID, local, remote Description) Termination {
-	t := Prepare(id, local)
-	t.Local, t.Remote, t.Signals = []Description{local}, []Description{remote}, []Signal{{Kind: EstablishBNC}}
-	return t
-}
-
 // Release breaks a bearer's path, releases it, and removes its termination (7.1.7.1).
 func Release(id h248.TerminationID, cause Cause) []h248.Command {
 	t := Termination{ID: id, Mode: h248.Inactive, Signals: []Signal{{Kind: ReleaseBNC, Cause: cause}}}
@@ -64,11 +57,6 @@ func Emergency(context h248.ContextID, commands ...h248.Command) h248.Action {
 // Audit asks for present values (8.2.2.1). With no descriptors it asks only which terminations there are.
 func Audit(id h248.TerminationID, what h248.Descriptors) h248.Command {
 	return h248.Command{Verb: h248.AuditValue, Termination: id, Audit: &h248.Audit{Descriptors: what}}
-}
-
-// AuditCapabilities asks for possible values (8.2.2.2).
-func AuditCapabilities(id h248.TerminationID, what h248.Descriptors) h248.Command {
-	return h248.Command{Verb: h248.AuditCapability, Termination: id, Audit: &h248.Audit{Descriptors: what}}
 }
 
 // Audited lists the terminations that the reply to an audit names, in either of its forms, by context.

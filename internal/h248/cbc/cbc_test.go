@@ -8,6 +8,7 @@ import (
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/h248"
+	"github.com/tandemgw/tandem/internal/sdp"
 )
 
 const bearer h248.TerminationID = "t20000001"
@@ -44,10 +45,14 @@ func same[T any](t *testing.T, got, want T) {
 }
 
 func TestTerminationsCross(t *testing.T) {
-	formats := []Format{{8, "PCMA", 8000, ""}, {97, "AMR", 8000, "octet-align=1"}, {101, "telephone-event", 8000, "0-15"}}
+	formats := []sdp.Format{
+		{Type: 8, Encoding: "PCMA", Rate: 8000},
+		{Type: 97, Encoding: "AMR", Rate: 8000, Params: "octet-align=1"},
+		{Type: 101, Encoding: "telephone-event", Rate: 8000, Params: "0-15"},
+	}
 	for name, want := range map[string]Termination{
 		"prepare":   Prepare(11, alaw),
-		"establish": Establish(12, alaw, peer),
+		"establish": {Bearer: IP, Local: []Description{alaw}, Remote: []Description{peer}, Signals: []Signal{{Kind: EstablishBNC}}},
 		"questions": {Bearer: ChooseBearer, Tunnel: ChooseTunnel, CutThrough: ChooseTiming, Stream: 2},
 		"data":      {Local: []Description{{Medium: bicc.Unrestricted, USI: []byte{0x88, 0x90}}}},
 		"n x 64":    {Local: []Description{{Medium: 8}}, Circuits: []h248.TerminationID{"t01", "t02"}},

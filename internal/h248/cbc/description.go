@@ -42,19 +42,11 @@ type RTP struct {
 	Port, RTCPPort uint16
 	ChoosePort     bool
 	// Formats is empty if the BIWF is to choose them.
-	Formats []Format
+	Formats []sdp.Format
 	// Ptime is in milliseconds, and 0 when not given.
 	Ptime int
 	// Fax makes the stream T.38 on UDPTL, which has no formats.
 	Fax bool
-}
-
-// A Format is an RTP payload type and what it stands for.
-type Format struct {
-	Type     uint8
-	Encoding string
-	Rate     int
-	Params   string // its fmtp
 }
 
 func groups(ds []Description) (gs []h248.Group) {
@@ -148,10 +140,7 @@ func readBearer(g h248.Group) (d Description, _ *h248.Error) {
 const choose = string(h248.Choose)
 
 func (r *RTP) lines() []string {
-	m := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: r.Port, Ptime: r.Ptime}
-	for _, f := range r.Formats {
-		m.Formats = append(m.Formats, sdp.Format(f))
-	}
+	m := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: r.Port, Formats: r.Formats, Ptime: r.Ptime}
 	if r.Fax {
 		m = sdp.Media{Kind: sdp.Image, Proto: sdp.UDPTL, Port: r.Port, Opaque: []string{sdp.T38}}
 	} else if len(r.Formats) == 0 {
@@ -167,13 +156,12 @@ func (r *RTP) lines() []string {
 	if !r.Addr.IsValid() {
 		address = choose
 	}
-	session := sdp.Session{Addr: netip.IPv4Unspecified(), Media: []sdp.Media{m}}
+	session := sdp.Session{Media: []sdp.Media{m}}
 	_, section, _ := strings.Cut(string(session.Marshal()), "\r\nm=")
 	if r.ChoosePort {
 		section = strings.Replace(section, strconv.Itoa(int(r.Port)), choose, 1)
 	}
-	lines := append([]string{"v=0", "c=IN " + family + " " + address}, strings.Split("m="+strings.TrimSpace(section), "\r\n")...)
-	return slices.DeleteFunc(lines, func(line string) bool { return line == "a=sendrecv" }) // the stream's mode says that
+	return append([]string{"v=0", "c=IN " + family + " " + address}, strings.Split("m="+strings.TrimSpace(section), "\r\n")...)
 }
 
 var (
@@ -220,10 +208,8 @@ func readRTP(lines, announcement []string) (*RTP, error) {
 	if r.Fax = m.Kind == sdp.Image && strings.EqualFold(m.Proto, sdp.UDPTL); !r.Fax && (m.Kind != sdp.Audio || m.Proto != sdp.AVP) {
 		return nil, errMediaType
 	}
-	for _, f := range m.Formats {
-		if !anyFormat {
-			r.Formats = append(r.Formats, Format(f))
-		}
+	if !anyFormat {
+		r.Formats = m.Formats
 	}
 	if rtcp, ok := m.Attributes.Get("rtcp"); ok { // RFC 3605
 		port, _ := strconv.ParseUint(strings.SplitN(rtcp, " ", 2)[0], 10, 16)

@@ -73,6 +73,7 @@ type Config struct {
 	Log     *slog.Logger
 
 	// Admit is asked about every message and every connection that comes, before anything is parsed or kept.
+	// Handle and Concerns get no request from a peer that it does not admit at that moment.
 	Admit func(from Addr) bool
 	// Handle is that of [transaction.Config].
 	Handle func(r *Request, reply func(h248.Transaction))
@@ -212,6 +213,16 @@ func (l *Link) receive(from Addr, message []byte) {
 		l.layer.Receive(from, message)
 		l.keepWaiting(nil)
 	}
+}
+
+// handle asks Admit again, since an earlier transaction of the same message may have moved the peer.
+func (l *Link) handle(r *Request, reply func(h248.Transaction)) {
+	if !l.admit(r.Addr) {
+		reply(h248.Transaction{Error: &h248.Error{Code: h248.CodeUnauthorizedSender}})
+		return
+	}
+	l.keepRequest(r)
+	l.cfg.Handle(r, reply)
 }
 
 func (l *Link) lost(peer Addr) {

@@ -288,3 +288,16 @@ func TestNothingRunsTwiceOnABadNetwork(t *testing.T) {
 		})
 	}
 }
+
+func TestAPeerThatHasMovedIsNoLongerObeyed(t *testing.T) {
+	run(t, onIP[:1], func(w *world) {
+		controller := w.start(controllerHost, h248.Text)
+		controller.loop.Do(func() {
+			controller.cfg.Admit = func(Addr) bool { return controller.runs[1] == 0 }
+			controller.receive(w.addrOf(gatewayHost), []byte("!/2 mg T=1{C=1{S=t01}}T=2{C=2{S=t01}}"))
+		})
+		if controller.runs[1] != 1 || controller.runs[2] != 0 {
+			w.Errorf("ran %v", controller.runs)
+		}
+	})
+}

@@ -61,14 +61,14 @@ func (l *Link) keepWaiting(t *trace.Leg) {
 	}
 }
 
-func (l *Link) handle(r *Request, reply func(h248.Transaction)) {
+// keepRequest keeps a request that is about to be handled, if it concerns a call.
+func (l *Link) keepRequest(r *Request) {
 	if l.cfg.Concerns != nil {
 		if t := l.cfg.Concerns(r); t != nil {
 			l.traces.legs.Put(exchange{r.Addr, r.ID}, t)
 			l.keepWaiting(t)
 		}
 	}
-	l.cfg.Handle(r, reply)
 }
 
 func (l *Link) record(sent bool, peer Addr, message []byte) trace.Record {

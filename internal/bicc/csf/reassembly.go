@@ -12,9 +12,9 @@ func (c *Call) reassemble(m *bicc.Message) {
 		return
 	}
 	switch {
-	case whole == nil && m.Type == bicc.IAM && !c.segments.Open(): // it claims to be a later segment, so nothing can complete it
+	case whole == nil && m.Type == bicc.IAM && !c.segments.IsOpen(): // it claims to be a later segment, so nothing can complete it
 		c.abort(own(bicc.CauseProtocolError))
-	case !c.segments.Open():
+	case !c.segments.IsOpen():
 		c.reassembly.Stop()
 		c.catchUp(whole)
 	case whole != nil && len(c.behind) < maxQueued:
@@ -63,53 +63,4 @@ func (c *Call) receive(m *bicc.Message) {
 	if c.follow(verdict) && c.advance(m) {
 		c.handler.Receive(m)
 	}
-}
-
-// advance reports whether the call's state allows the message.
-func (c *Call) advance(m *bicc.Message) bool {
-	if c.state == seized {
-		c.state, c.sent = awaitingAddress, nil
-	}
-	switch m.Type {
-	case bicc.IAM:
-		if c.state = offered; m.Indicators().ExpectsCOT {
-			c.await(t8, bicc.CauseTemporaryFailure)
-		}
-		c.priority = m.Indicators().Category == bicc.Priority
-		c.handler = c.group.cfg.Incoming(c)
-	case bicc.SAM:
-		return c.state == offered
-	case bicc.COT:
-		if c.state != offered && c.state != alerting || m.Get(bicc.ContinuityIndicators)[0]&1 == 0 {
-			return false
-		}
-		c.timer.Stop()
-	case bicc.ACM:
-		if c.state != awaitingAddress {
-			return false
-		}
-		if c.state = awaitingAnswer; c.priority {
-			c.timer.Stop()
-		} else {
-			c.await(t9, bicc.CauseNoAnswer)
-		}
-	case bicc.ANM, bicc.CON:
-		if c.state != awaitingAddress && c.state != awaitingAnswer {
-			return false
-		}
-		c.state = answered
-		c.timer.Stop()
-	case bicc.SUS:
-		if c.state == answered && m.ByNetwork() && !c.timer.Running() && !c.priority {
-			c.await(t6, bicc.CauseTimerExpiry)
-		}
-		return c.state == answered
-	case bicc.RES:
-		if c.state == answered {
-			c.timer.Stop()
-		}
-		return c.state == answered
-	default:
-	}
-	return c.handler != nil
 }
