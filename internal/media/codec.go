@@ -94,12 +94,12 @@ func (c Codec) isAMR() bool  { return c == AMR || c == AMRWB }
 
 // A Format is a codec as one stream uses it.
 type Format struct {
-	Codec       Codec
-	PayloadType uint8
+	Codec       Codec `json:"codec"`
+	PayloadType uint8 `json:"payload_type"`
 	// ClockRate may be left 0 for the codec's own.
-	ClockRate int
+	ClockRate int `json:"clock_rate,omitzero"`
 	// Params are those of SDP's fmtp.
-	Params string
+	Params string `json:"params,omitzero"`
 }
 
 func (f Format) clockRate() int { return cmp.Or(f.ClockRate, f.Codec.info().ClockRate) }

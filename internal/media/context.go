@@ -2,7 +2,6 @@ package media
 
 import (
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -11,7 +10,10 @@ import (
 // MaxTerminations is the most that one context holds.
 const MaxTerminations = 32
 
-var errFull = errors.New("media: the context is full, or its engine is closed")
+var (
+	errFull   = errors.New("media: the context is full")
+	errClosed = errors.New("media: the engine is closed")
+)
 
 // A Context holds terminations that hear each other. One that hears two or more others gets their mix.
 type Context struct {
@@ -33,9 +35,9 @@ const (
 
 // Add opens a termination on one of the engine's addresses. It carries nothing until it is configured.
 func (c *Context) Add(addr netip.Addr) (*Termination, error) {
-	pool := c.engine.pools[addr]
-	if pool == nil {
-		return nil, fmt.Errorf("media: %s is not one of the engine's addresses", addr)
+	pool, err := c.engine.pool(addr)
+	if err != nil {
+		return nil, err
 	}
 	ports, err := pool.open()
 	if err != nil {
@@ -66,9 +68,13 @@ func (c *Context) join(t *Termination) error {
 	if t.closed || w != c.worker || t.context != nil {
 		return errors.New("media: the termination has been closed or moved")
 	}
-	if len(c.members) == MaxTerminations || w.watch(t) != nil {
+	err := errFull
+	if len(c.members) < MaxTerminations {
+		err = w.watch(t)
+	}
+	if err != nil {
 		t.close()
-		return errFull
+		return err
 	}
 	t.context, c.members = c, append(c.members, t)
 	c.connect()
@@ -92,7 +98,7 @@ func (t *Termination) leave() {
 		other.ignores = slices.DeleteFunc(other.ignores, is)
 	}
 	c.worker.forget(t)
-	t.context, t.ignores, t.rules = nil, nil, nil
+	t.context, t.ignores, t.speakers, t.rules, t.backlog = nil, nil, nil, nil, nil
 	c.connect()
 }
 
@@ -131,21 +137,26 @@ func (t *Termination) hears(speaker *Termination) bool {
 func (c *Context) connect() {
 	for _, t := range c.members {
 		t.speaking.recall()
-		t.speakers = slices.DeleteFunc(slices.Clone(c.members), func(speaker *Termination) bool { return !t.hears(speaker) })
+		t.speakers = slices.DeleteFunc(append(t.speakers[:0], c.members...), func(speaker *Termination) bool { return !t.hears(speaker) })
 		t.out.resync = t.out.resync || len(t.speakers) == 0 // what it misses on hold is not loss
 	}
 	for _, t := range c.members {
-		t.rules, t.mixed, t.detects = nil, false, false
 		_, sendsEvents := find(t.stream.Receive, func(f Format) bool { return f.Codec == TelephoneEvent })
+		mixed := false
+		t.rules, t.detects = t.rules[:0], false
 		for _, listener := range c.members {
-			if !listener.hears(t) {
-				continue
+			if listener.hears(t) {
+				t.addRule(listener)
+				mixed = mixed || listener.mixes()
+				t.detects = t.detects || !sendsEvents && (listener.digitMode() != inBand || t.stream.SignalDigits)
 			}
-			t.rules = append(t.rules, newRule(t, listener))
-			t.mixed = t.mixed || listener.mixes()
-			t.detects = t.detects || !sendsEvents && (listener.digitMode() != inBand || t.stream.SignalDigits)
 		}
-		if t.mixed || t.mixes() {
+		if !mixed {
+			t.backlog = nil
+		} else if t.backlog == nil {
+			t.backlog = &backlog{}
+		}
+		if mixed || t.mixes() {
 			c.worker.activate(t)
 		}
 	}

@@ -162,6 +162,9 @@ func (ps *presses) receiveEvent(t *Termination, w *worker, p *packet, f *Format)
 
 // findDigits silences pcm if a key is in it, and reports whether it did.
 func (t *Termination) findDigits(w *worker, pcm []int16) bool {
+	if t.detector == nil {
+		t.detector = &dtmf.Detector{}
+	}
 	ps := &t.pressed
 	tonal := t.detector.Feed(pcm, func(key byte, samples int, ended bool) {
 		if p := ps.last; !ended && (p == nil || p.ended || p.Key != key) {

@@ -102,6 +102,13 @@ func newEngine(cfg Config, workers int) (e *Engine, err error) {
 	return e, err
 }
 
+func (e *Engine) pool(addr netip.Addr) (*portPool, error) {
+	if p := e.pools[addr]; p != nil {
+		return p, nil
+	}
+	return nil, fmt.Errorf("media: %s is not one of the engine's addresses", addr)
+}
+
 // NewContext returns an empty context. It holds nothing until a termination is added.
 func (e *Engine) NewContext() *Context {
 	return &Context{engine: e, worker: e.workers[e.next.Add(1)%uint32(len(e.workers))]}

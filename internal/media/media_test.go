@@ -335,3 +335,95 @@ func TestPortsRunOutAndComeBack(t *testing.T) {
 		t.Errorf("got %s, want %s, which has rested longest", got, open[1].Local())
 	}
 }
+
+// ring has each termination of a call send to the other.
+func (b *bench) ring(s Stream) (x, y *far) {
+	x, y = b.join(s, ulaw), b.join(s, ulaw)
+	for from, to := range map[*far]*far{x: y, y: x} {
+		from.stream.Remote, from.stream.RTCP = to.Local(), to.Local()
+		from.configure(from.stream)
+	}
+	return x, y
+}
+
+// spin turns the worker as a ring would, and reports whether it has come to rest within two seconds.
+func (b *bench) spin() bool {
+	w := b.context.worker
+	for end := b.now + 2*time.Second; b.now < end; b.now += 100 * time.Microsecond {
+		ready := w.poller.wait(0)
+		if len(ready) == 0 {
+			return true
+		}
+		w.serve(ready, b.now)
+	}
+	return false
+}
+
+func TestAPacketDoesNotGoRoundForEver(t *testing.T) {
+	for fax, first := range map[bool]byte{false: rtpVersion << 6, true: 0} {
+		b := newBench(t)
+		x, y := b.ring(Stream{UDPTL: fax})
+		y.ports.rtp.send(append([]byte{first}, make([]byte, 171)...), new(newSockaddr(x.Local())))
+		if !b.spin() || b.Stats().Sent < 1000 {
+			t.Fatalf("fax %v: it has gone round %d times", fax, b.Stats().Sent)
+		}
+		for _, p := range []*far{x, y} {
+			p.configure(Stream{Remote: p.addr, RTCP: p.addr, Receive: []Format{ulaw}, Send: []Format{ulaw}})
+		}
+		b.pass(loopPause + sweepInterval)
+		b.talk(time.Second/2, voices{x: sine(700)})
+		y.hears(700)
+	}
+}
+
+func TestSRTPRemembersOnlySoManySources(t *testing.T) {
+	b := newBench(t)
+	x, y := b.join(Stream{SRTP: keys(AES128SHA80)}, ulaw), b.join(Stream{}, ulaw)
+	for n := range uint32(maxSources + 10) {
+		x.header.SSRC = n % (maxSources + 5)
+		x.send(0, []byte{1}, 1)
+		b.pass(0)
+	}
+	if got := len(y.take()); got != maxSources+5 || b.Stats().Unauthentic != 5 {
+		t.Errorf("%d packets came, with %+v", got, b.Stats())
+	}
+}
+
+func TestSpeechAfterComfortNoiseIsNotHeldUp(t *testing.T) {
+	b := newBench(t)
+	noise := ComfortNoise.Format()
+	x, y := b.join(Stream{}, ulaw, noise), b.join(Stream{}, G722.Format())
+	b.talk(100*time.Millisecond, voices{x: sine(700)})
+	x.send(noise.PayloadType, []byte{70}, 8000)
+	b.pass(time.Second)
+	y.take()
+	x.speak(sine(700))
+	if b.pass(0); len(y.packets) != 1 {
+		t.Errorf("%d packets have come at once", len(y.packets))
+	}
+}
+
+// plainCall does to a context what the legs of a call that is only relayed do.
+func plainCall(e *Engine, s Stream) {
+	c := e.NewContext()
+	ends := [2]*Termination{must(c.Add(loopback)), must(c.Add(loopback))}
+	for range 2 {
+		for _, end := range ends {
+			must(0, end.Configure(s))
+			end.Play(nil, false)
+		}
+	}
+	for _, end := range ends {
+		end.Subtract()
+	}
+}
+
+func BenchmarkPlainCall(b *testing.B) {
+	e := must(NewEngine(Config{Addrs: []netip.Addr{loopback}, FirstPort: 10000, LastPort: 19999, DSCP: 46}))
+	defer e.Close()
+	formats := []Format{ulaw, alaw, events}
+	b.ReportAllocs()
+	for b.Loop() {
+		plainCall(e, Stream{Remote: netip.AddrPortFrom(loopback, 9), Receive: formats, Send: formats})
+	}
+}

@@ -15,7 +15,7 @@ import (
 // codec is PCMA, PCMU, AMR or AMRWB, and its Ptime for G.711 is 5 ms unless it is set to 20.
 type NbUP struct {
 	// Initiator sends the initialisation, as the calling side does. Either side answers one.
-	Initiator bool
+	Initiator bool `json:"initiator,omitzero"`
 }
 
 const (

@@ -3,7 +3,6 @@ package media
 import (
 	"math"
 	"net/netip"
-	"os"
 	"slices"
 	"time"
 
@@ -13,21 +12,15 @@ import (
 // A stream that needs only new headers is offered to the kernel after each packet that a
 // worker has relayed. Whoever then needs its numbering, or changes its rule, recalls it first.
 
-// A Locker holds open files from one process to the next.
-type Locker interface {
-	// Files returns copies of what it holds, for the caller to close.
-	Files() []*os.File
-	// Put replaces what it holds with copies of these.
-	Put([]*os.File) error
-}
-
 // Offload has the kernel relay, in eBPF, the streams that need only new headers.
 // It needs Linux 6.6, CAP_BPF and CAP_NET_ADMIN. If it fails, the error says what
 // is missing, and the engine works on as before. Call it once, before any termination is opened.
 //
 // With a locker, those streams outlive a crash or [Termination.Detach] by up to
 // 30 s, and [Context.Resume] takes them up with no break. locker may be nil.
-func (e *Engine) Offload(locker Locker) error { return e.offload(offload.Config{Locker: locker}) }
+func (e *Engine) Offload(locker offload.Locker) error {
+	return e.offload(offload.Config{Locker: locker})
+}
 
 func (e *Engine) offload(cfg offload.Config) error {
 	cfg.Addrs, cfg.FirstPort, cfg.LastPort, cfg.DSCP, cfg.MaxPacket = e.cfg.Addrs, e.cfg.FirstPort, e.cfg.LastPort, e.cfg.DSCP, maxPacket
@@ -189,6 +182,7 @@ func (c *Context) adopt() {
 		}
 		k, was := t.link(slot, to), slot.Rule()
 		k.take(slot.Progress())
+		to.loop = loopGuard{} // its count of packets has leapt
 		t.in.ssrc, to.out.source, to.out.resync = was.SourceSSRC, peerSource(was.SourceSSRC), false
 		to.out.sequenceOffset, to.out.timestampOffset, to.out.clockRate = was.SequenceOffset, was.TimestampOffset, int(was.ClockRate)
 		source := was.Source.AddrPort()
@@ -198,7 +192,7 @@ func (c *Context) adopt() {
 		if latched := was.To.AddrPort(); latched != to.rtp.remote && to.rtp.admits(latched) {
 			to.rtp.lock(latched)
 		}
-		if rule, _ := t.kernelRule(source); rule != was { // the journal can be behind
+		if rule, _ := t.kernelRule(source); rule != was { // the call may have changed since it was last saved
 			k.recall()
 		}
 	}

@@ -24,7 +24,7 @@ type kernelBench struct {
 	clock *ebpf.Map
 }
 
-func newKernelBench(t *testing.T, locker Locker, addrs ...netip.Addr) kernelBench {
+func newKernelBench(t *testing.T, locker offload.Locker, addrs ...netip.Addr) kernelBench {
 	t.Helper()
 	clock := must(ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1}))
 	t.Cleanup(func() { _ = clock.Close() })
@@ -35,7 +35,7 @@ func newKernelBench(t *testing.T, locker Locker, addrs ...netip.Addr) kernelBenc
 	return b
 }
 
-func (b kernelBench) startOffload(locker Locker) {
+func (b kernelBench) startOffload(locker offload.Locker) {
 	b.Helper()
 	if err := b.offload(offload.Config{Locker: locker, Clock: b.clock}); err != nil {
 		b.Fatalf("%+v", err)
@@ -150,7 +150,7 @@ func (b *bench) joinFrom(e end, s Stream, formats ...Format) *far {
 	return p
 }
 
-// A shelf is a [Locker] within one process.
+// A shelf is an [offload.Locker] within one process.
 type shelf []*os.File
 
 func copies(files []*os.File) (all []*os.File) {

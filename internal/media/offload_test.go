@@ -203,7 +203,7 @@ func compare(t *testing.T, seed uint64, ends [2]end) {
 	}
 }
 
-func offloadedCall(t *testing.T, locker Locker) (b kernelBench, ann, bob *far) {
+func offloadedCall(t *testing.T, locker offload.Locker) (b kernelBench, ann, bob *far) {
 	b = newKernelBench(t, locker)
 	ann, bob = b.join(Stream{}, ulaw, events), b.join(Stream{}, ulaw, events)
 	b.untilOffloaded(ann, bob)
@@ -280,8 +280,30 @@ func TestWhatNeedsUserspaceStaysThere(t *testing.T) {
 	}
 }
 
+func TestAudioBetweenTheFamiliesStaysInUserspace(t *testing.T) {
+	if !isolate.Run(t) {
+		return
+	}
+	b := newKernelBench(t, nil, netip.IPv6Loopback())
+	var ends []*far
+	for _, at := range []netip.Addr{loopback, netip.IPv6Loopback()} { // so the routes are known
+		b.context = b.NewContext()
+		ends = append(ends, b.joinAt(at, Stream{}, ulaw))
+		b.untilOffloaded(b.joinAt(at, Stream{}, ulaw))
+	}
+	b.context = b.NewContext()
+	for _, p := range ends {
+		check(b.context.Move(p.Termination))
+	}
+	b.talk(400*time.Millisecond, voices{ends[0]: sine(400), ends[1]: sine(900)})
+	ends[0].hears(900)
+	if ends[1].hears(400); ends[0].speaking != nil || ends[1].speaking != nil {
+		t.Error("it is offered to the kernel")
+	}
+}
+
 // die ends the engine as an upgrade does, and returns how to start the next.
-func (b kernelBench) die(locker Locker, peers ...*far) (restart func(resumed ...*far)) {
+func (b kernelBench) die(locker offload.Locker, peers ...*far) (restart func(resumed ...*far)) {
 	positions := map[*far]Position{}
 	for _, p := range peers {
 		positions[p] = p.checkpoint()
@@ -521,4 +543,33 @@ func TestOffloadFollowsTheRoutes(t *testing.T) {
 	b.untilOffloaded(ann, bob)
 	b.talk(400*time.Millisecond, map[*far]func(int) float64{ann: sine(400)})
 	bob.hears(400)
+}
+
+func TestAPacketDoesNotGoRoundInTheKernelForEver(t *testing.T) {
+	if !isolate.Run(t) {
+		return
+	}
+	b, _, _ := offloadedCall(t, nil) // so the routes are known
+	b.context = b.NewContext()
+	x, y := b.ring(Stream{})
+	b.pass(sweepInterval)
+	// Its number then rises by one each time round.
+	x.header.SSRC, x.header.SequenceNumber = y.out.ssrc, y.out.sequence
+	w, before, packet := b.context.worker, b.Stats().Offloaded, x.next(0, make([]byte, 160), 160)
+	b.until("the kernel to take it round", func() bool {
+		if !x.Quality().Offloaded {
+			y.ports.rtp.send(packet, new(newSockaddr(x.Local())))
+			w.serve(w.poller.wait(0), b.now)
+			x.ports.rtp.receive(packet, &sockaddr{}) // it is back before the offer is made, so it is sent again after it
+		}
+		return y.Quality().Sent > loopRate
+	})
+	b.now += sweepInterval
+	if w.serve(nil, b.now); !y.isLooping() || x.speaking != nil || b.Stats().Offloaded-before < loopRate/2 {
+		t.Fatalf("the kernel has it still, or never had: %+v", b.Stats())
+	}
+	sent := y.Quality().Sent
+	if b.pass(time.Second); y.Quality().Sent != sent {
+		t.Errorf("%d packets have become %d", sent, y.Quality().Sent)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"syscall"
 )
@@ -33,6 +34,8 @@ func newPortPool(addr netip.Addr, cfg Config) *portPool {
 	return p
 }
 
+func (p *portPool) holds(port uint16) bool { return p.first <= port && port < p.last }
+
 func (p *portPool) open() (pair portPair, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -48,6 +51,17 @@ func (p *portPool) open() (pair portPair, err error) {
 		}
 	}
 	return pair, ErrNoPorts
+}
+
+// reopen is open for one port, which a resumed termination has had.
+func (p *portPool) reopen(port uint16) (portPair, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	pair, err := p.bind(port)
+	if i := slices.Index(p.free, port); err == nil && i >= 0 {
+		p.free = slices.Delete(p.free, i, i+1)
+	}
+	return pair, err
 }
 
 func (p *portPool) bind(port uint16) (pair portPair, err error) {
@@ -67,7 +81,7 @@ func (pair portPair) close() {
 	p := pair.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if port := pair.local.Port(); p.first <= port && port < p.last { // a resumed one may be from an earlier range
+	if port := pair.local.Port(); p.holds(port) { // a resumed one may be from an earlier range
 		p.free = append(p.free, port)
 	}
 }

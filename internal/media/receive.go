@@ -53,7 +53,10 @@ func (t *Termination) receiveFax(w *worker, p *peer, data []byte, from netip.Add
 	p.lock(from)
 	t.in.packets++
 	for _, r := range t.rules {
-		r.to.transmit(w, r.to.ports.rtp, &r.to.rtp, data)
+		if to := r.to; !to.isLooping() {
+			to.out.packets++
+			to.transmit(w, to.ports.rtp, &to.rtp, data)
+		}
 	}
 }
 
@@ -110,6 +113,8 @@ func (t *Termination) distribute(w *worker, p *packet, format int) {
 			t.decoder = &decoder{}
 		}
 		t.decoder.receive(t, w, p, format)
+	} else {
+		t.decoder.skip(p.sequence)
 	}
 	for i := range t.rules {
 		if r := &t.rules[i]; decode && t.decoder.tonal { // what passes cannot be silenced, only left out

@@ -1,12 +1,9 @@
 package media
 
 import (
-	"encoding/binary"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/media/nbup"
@@ -81,9 +78,9 @@ func (c *Context) Resume(local netip.AddrPort, s Stream, p Position) (*Terminati
 }
 
 func (c *Context) resume(local netip.AddrPort, s Stream, p Position, now time.Duration) (*Termination, error) {
-	pool := c.engine.pools[local.Addr()]
-	if pool == nil {
-		return nil, fmt.Errorf("media: %s is not one of the engine's addresses", local.Addr())
+	pool, err := c.engine.pool(local.Addr())
+	if err != nil {
+		return nil, err
 	}
 	ports, err := pool.reopen(local.Port())
 	if err != nil {
@@ -154,29 +151,21 @@ func (s *sequencer) afford(numbers int16, now time.Duration) bool {
 // A rolloverGuess is the peer's counter at the position. It may have gone up by one since, so packets try both in turn.
 type rolloverGuess struct{ ssrc, rollover, tries uint32 }
 
-func (k keyed) guessRollover(packet []byte) {
-	if g := k.guess; len(packet) >= rtpHeaderSize {
-		ssrc, rollover := binary.BigEndian.Uint32(packet[8:]), g.tries%2
-		if g.tries++; ssrc == g.ssrc {
-			rollover += g.rollover
-		}
-		if ssrc == g.ssrc || g.tries < maxGuesses { // each SSRC takes memory
-			k.SetROC(ssrc, rollover)
-		}
+func (k *keyed) guessRollover(ssrc uint32) {
+	g := k.guess
+	if g == nil {
+		return
+	}
+	rollover := g.tries % 2
+	if g.tries++; ssrc == g.ssrc {
+		rollover += g.rollover
+	}
+	if ssrc == g.ssrc || g.tries < maxGuesses { // each SSRC takes memory
+		k.SetROC(ssrc, rollover)
 	}
 }
 
 const maxGuesses = 64
-
-func (p *portPool) reopen(port uint16) (portPair, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	pair, err := p.bind(port)
-	if i := slices.Index(p.free, port); err == nil && i >= 0 {
-		p.free = slices.Delete(p.free, i, i+1)
-	}
-	return pair, err
-}
 
 // Detach closes the termination and tells its peer nothing, since another process is to resume it.
 // What the kernel relays for it goes on: see [Engine.Offload].

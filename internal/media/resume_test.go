@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/pion/srtp/v3"
+
+	"github.com/tandemgw/tandem/internal/media/nbup"
 )
 
 // aside is an address on which no other test takes a port while it is free for a moment.
@@ -73,5 +75,21 @@ func TestNbUPResumes(t *testing.T) {
 		if framed.hears(400); len(framed.control) != initialisations {
 			t.Errorf("got %d initialisations, want %d", len(framed.control), initialisations)
 		}
+	}
+}
+
+func TestNbUPResumesWithNoPayloadCRC(t *testing.T) {
+	b := newBench(t, aside)
+	plain, framed := b.join(Stream{}, alaw), b.joinAt(aside, Stream{NbUP: &NbUP{}}, alaw)
+	// One RFCI of 320 bits, version 2, and data frames of type 1.
+	framed.send(alaw.PayloadType, nbup.Frame{Kind: nbup.Request, Version: nbVersion, Payload: []byte{0x02, 0xc0, 0x01, 0x40, 0, 2, 0x10}}.Append(nil), 0)
+	b.pass(0)
+	framed.crash(framed.checkpoint(), 0)
+	plain.speak(sine(400))
+	b.context.worker.serve(b.context.worker.poller.wait(0), b.now)
+	data := make([]byte, maxPacket)
+	n, _ := framed.socket.receive(data, &sockaddr{})
+	if f := must(nbup.Parse(data[rtpHeaderSize:n])); f.Kind != nbup.Data || !f.NoCRC {
+		t.Errorf("it goes on with %+v", f)
 	}
 }

@@ -1,6 +1,8 @@
 package media
 
 import (
+	"slices"
+
 	"github.com/tandemgw/tandem/internal/media/amr"
 	"github.com/tandemgw/tandem/internal/media/dsp"
 )
@@ -29,12 +31,14 @@ type action struct {
 	size     int        // the payload that the listener wants, in octets; 0 for any
 }
 
-func newRule(from, to *Termination) rule {
-	r := rule{to: to}
-	for _, in := range from.stream.Receive {
-		r.actions = append(r.actions, newAction(in, to))
+// addRule takes the room of any rule that was there before, since a call is negotiated several times.
+func (t *Termination) addRule(listener *Termination) {
+	t.rules = slices.Grow(t.rules, 1)[:len(t.rules)+1]
+	r := &t.rules[len(t.rules)-1]
+	*r = rule{to: listener, actions: slices.Grow(r.actions[:0], len(t.stream.Receive))}
+	for _, in := range t.stream.Receive {
+		r.actions = append(r.actions, newAction(in, listener))
 	}
-	return r
 }
 
 func newAction(in Format, to *Termination) action {

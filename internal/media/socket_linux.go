@@ -11,7 +11,8 @@ import (
 )
 
 // A socket is a non-blocking UDP socket outside Go's own poller. It makes its
-// system calls directly, because the wrappers allocate an address per packet.
+// system calls directly, because the wrappers allocate an address per packet, and
+// tell the scheduler of calls that cannot block.
 type socket int32
 
 func openSocket(local netip.AddrPort, dscp uint8) (socket, error) {
@@ -27,6 +28,12 @@ func openSocket(local netip.AddrPort, dscp uint8) (socket, error) {
 	socket(fd).mark(local.Addr(), dscp)
 	return socket(fd), nil
 }
+
+func (s socket) setOption(level, option int, value int32) {
+	_, _, _ = unix.RawSyscall6(unix.SYS_SETSOCKOPT, uintptr(s), uintptr(level), uintptr(option), uintptr(unsafe.Pointer(&value)), unsafe.Sizeof(value), 0)
+}
+
+func (s socket) close() { _, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s), 0, 0) }
 
 // receive returns the datagram's true length, which may be more than fits in p.
 func (s socket) receive(p []byte, from *sockaddr) (int, bool) {

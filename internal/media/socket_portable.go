@@ -29,6 +29,12 @@ func openSocket(local netip.AddrPort, dscp uint8) (socket, error) {
 	return socket(fd), nil
 }
 
+func (s socket) setOption(level, option int, value int32) {
+	_ = unix.SetsockoptInt(int(s), level, option, int(value))
+}
+
+func (s socket) close() { _ = unix.Close(int(s)) }
+
 // detach keeps a descriptor from blocking, and from children.
 func detach(fd int) error {
 	unix.CloseOnExec(fd)

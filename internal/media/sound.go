@@ -79,6 +79,9 @@ func TonesOf(country string) (Tones, bool) {
 func (t *Termination) Play(s *Sound, repeat bool) {
 	w := t.lock()
 	defer w.unlock()
+	if s == nil && t.player.sound == nil { // so that the worker is not woken
+		return
+	}
 	t.player = player{sound: s, repeat: repeat}
 	t.restartEncoder()
 	w.activate(t)

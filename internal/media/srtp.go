@@ -2,8 +2,11 @@ package media
 
 import (
 	"crypto/rand"
+	"encoding/binary"
 	"fmt"
+	"slices"
 
+	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
 )
 
@@ -26,6 +29,8 @@ var profiles = map[Suite]srtp.ProtectionProfile{
 const (
 	masterKeySize = 16
 	replayWindow  = 128
+	// maxSources bounds the SSRCs under one key, since each keeps a replay list.
+	maxSources = 256
 )
 
 // KeySize returns the length of the suite's master key and salt together, or 0 if it is not supported.
@@ -46,9 +51,10 @@ func (s Suite) NewKey() []byte {
 
 // SRTP holds a stream's keys. Each is a master key followed by its salt.
 type SRTP struct {
-	Suite Suite
+	Suite Suite `json:"suite"`
 	// Local protects what we send, and Remote what the peer does.
-	Local, Remote []byte
+	Local  []byte `json:"local"`
+	Remote []byte `json:"remote"`
 }
 
 // crypto is a termination's two directions. The zero value leaves packets in the clear.
@@ -58,6 +64,8 @@ type keyed struct {
 	*srtp.Context
 	id    string
 	guess *rolloverGuess // not nil until a resumed stream has had a packet
+	// sources are the SSRCs that have proved to have the key.
+	sources []uint32
 }
 
 // next keeps the state of a direction whose key stays, since its packet index has to go on.
@@ -79,28 +87,46 @@ func (k keyed) next(suite Suite, key []byte) (_ keyed, err error) {
 	if len(key) != suite.KeySize() || len(key) == 0 {
 		return k, fmt.Errorf("a key of %d bytes does not suit %q", len(key), suite)
 	}
-	k.id, k.guess = id, nil
+	k = keyed{id: id}
 	k.Context, err = srtp.CreateContext(key[:masterKeySize], key[masterKeySize:], profiles[suite],
 		srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
 	return k, err
 }
 
 func (c *crypto) open(w *worker, data []byte, control bool) (_ []byte, ok bool) {
+	if c.in.Context == nil {
+		return data, true
+	}
+	if data, ok = c.in.decrypt(data, control, &w.header.Header); !ok {
+		w.stats.Unauthentic++
+	}
+	return data, ok
+}
+
+// decrypt works in place, with header as room to work in.
+func (k *keyed) decrypt(data []byte, control bool, header *rtp.Header) (_ []byte, ok bool) {
+	if len(data) < rtpHeaderSize {
+		return nil, false
+	}
+	ssrc := binary.BigEndian.Uint32(data[8:])
+	if control {
+		ssrc = binary.BigEndian.Uint32(data[4:])
+	}
+	known := slices.Contains(k.sources, ssrc)
+	if !known && len(k.sources) == maxSources {
+		return nil, false
+	}
 	var err error
-	switch {
-	case c.in.Context == nil:
-	case control:
-		data, err = c.in.DecryptRTCP(data[:0], data, nil)
-	default:
-		if c.in.guess != nil {
-			c.in.guessRollover(data)
-		}
-		if data, err = c.in.DecryptRTP(data[:0], data, &w.header.Header); err == nil {
-			c.in.guess = nil
+	if control {
+		data, err = k.DecryptRTCP(data[:0], data, nil)
+	} else {
+		k.guessRollover(ssrc)
+		if data, err = k.DecryptRTP(data[:0], data, header); err == nil {
+			k.guess = nil
 		}
 	}
-	if err != nil {
-		w.stats.Unauthentic++
+	if err == nil && !known {
+		k.sources = append(k.sources, ssrc)
 	}
 	return data, err == nil
 }

@@ -12,10 +12,8 @@ func (s socket) mark(local netip.Addr, dscp uint8) {
 	if local.Is4() {
 		level, option = unix.IPPROTO_IP, unix.IP_TOS
 	}
-	_ = unix.SetsockoptInt(int(s), level, option, int(dscp)<<2) // unmarked audio is better than none
+	s.setOption(level, option, int32(dscp)<<2) // unmarked audio is better than none
 }
-
-func (s socket) close() { _ = unix.Close(int(s)) }
 
 // makeRoom has the process's table of descriptors grow now. Each time that it doubles, Linux stalls the caller for some 20 ms.
 func (s socket) makeRoom(descriptors int) {

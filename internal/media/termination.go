@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,7 +21,6 @@ type Termination struct {
 	ignores  []*Termination
 	speakers []*Termination
 	rules    []rule // one for each listener
-	mixed    bool   // a listener mixes it with others
 	detects  bool   // a listener wants its digits out of band
 
 	stream       Stream
@@ -34,15 +32,16 @@ type Termination struct {
 
 	in       receiver
 	decoder  *decoder
-	detector dtmf.Detector
+	detector *dtmf.Detector // nil until its audio is searched for keys
 	pressed  presses
-	backlog  backlog
+	backlog  *backlog // nil unless a listener mixes it with others
 
 	out     sequencer
 	encoder *encoder
 	player  player
 	digits  digitQueue
 	reports reporter
+	loop    loopGuard
 
 	// What the kernel has of its peer's audio, and of the audio for its peer.
 	speaking, hearing *kernelStream
@@ -104,12 +103,12 @@ func (t *Termination) Configure(s Stream) error {
 	if t.web == nil && s.Remote.IsValid() && s.Remote.Addr().Is4() != t.Local().Addr().Is4() {
 		return fmt.Errorf("media: %s cannot be reached from %s", s.Remote.Addr(), t.Local().Addr())
 	}
-	s.Receive, s.Send = slices.Clone(s.Receive), slices.Clone(s.Send)
 	nb, badFraming := t.nb.next(&s)
 	keys, badKeys := t.crypto.next(s.SRTP)
 	if err := errors.Join(badFraming, badKeys); err != nil {
 		return fmt.Errorf("media: %w", err)
 	}
+	s.Receive, s.Send = append(t.stream.Receive[:0], s.Receive...), append(t.stream.Send[:0], s.Send...)
 	t.stream, t.crypto, t.nb = s, keys, nb
 	t.rtp = t.rtp.next(s.Remote, s.Latch)
 	t.rtcp = t.rtcp.next(cmp.Or(s.RTCP, netip.AddrPortFrom(s.Remote.Addr(), s.Remote.Port()+1)), s.Latch)
@@ -156,10 +155,12 @@ func (t *Termination) tick(w *worker) bool {
 	case t.mixes():
 		t.mix(w)
 	default:
-		return busy || t.mixed
+		return busy || t.backlog != nil
 	}
 	return true
 }
 
-// occupied reports whether the peer is being sent something in place of the context's audio.
-func (t *Termination) occupied() bool { return t.player.sound != nil || len(t.digits.queue) > 0 }
+// occupied reports whether the peer is being sent something, or nothing, in place of the context's audio.
+func (t *Termination) occupied() bool {
+	return t.player.sound != nil || len(t.digits.queue) > 0 || t.isLooping()
+}

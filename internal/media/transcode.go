@@ -70,7 +70,7 @@ func (d *decoder) hold(t *Termination, w *worker, p *packet, format int) {
 	d.drain(t, w, len(d.early) > maxEarly)
 }
 
-// skip passes over a packet that is not for decoding, such as an event, so that it is not waited for.
+// skip passes over a packet that is not for decoding, such as an event or comfort noise, so that it is not waited for.
 func (d *decoder) skip(sequence uint16) {
 	if d != nil && sequence == d.next {
 		d.next++
@@ -137,7 +137,7 @@ func (d *decoder) conceal(pcm []int16, n int) []int16 {
 // deliver hands decoded audio to the listeners that need it.
 func (t *Termination) deliver(w *worker, pcm []int16, format int) {
 	t.decoder.tonal = t.detects && t.findDigits(w, pcm)
-	if t.mixed {
+	if t.backlog != nil {
 		t.backlog.push(pcm)
 	}
 	for _, r := range t.rules {

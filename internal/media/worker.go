@@ -2,6 +2,7 @@ package media
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -23,7 +24,7 @@ const (
 	tickSamples  = dsp.Rate / 100
 	// maxLag is how many ticks a stalled worker makes up.
 	maxLag = 10 * tickInterval
-	// sweepInterval is how often every termination is asked whether it has RTCP to send.
+	// sweepInterval is how often every termination is visited, for its RTCP and its lease in the kernel.
 	sweepInterval = 250 * time.Millisecond
 )
 
@@ -118,7 +119,8 @@ func (w *worker) serve(ready []socket, now time.Duration) (sleep time.Duration, 
 		w.nextSweep = now + sweepInterval
 		for s, t := range w.bySocket {
 			if s == t.ports.rtp {
-				t.speaking.renew(now)
+				t.hearing.renew(now)
+				t.guardAgainstLoop(w)
 				t.reportIfDue(w)
 			}
 		}
@@ -146,7 +148,7 @@ func (w *worker) receive(s socket) {
 
 func (w *worker) tick() {
 	for t := range w.ticking {
-		if t.mixed {
+		if t.backlog != nil {
 			t.backlog.advance()
 		}
 	}
@@ -183,10 +185,11 @@ func (w *worker) count(sent bool) {
 
 func (w *worker) watch(t *Termination) error {
 	if w.stopped {
-		return errFull
+		return errClosed
 	}
 	if err := errors.Join(w.poller.add(t.ports.rtp), w.poller.add(t.ports.rtcp)); err != nil {
-		return err
+		w.forget(t)
+		return fmt.Errorf("media: polling %s: %w", t.Local(), err)
 	}
 	w.bySocket[t.ports.rtp], w.bySocket[t.ports.rtcp] = t, t
 	return nil

@@ -33,19 +33,22 @@ type localBearer struct {
 }
 
 func (p *localPlace) AddBearer(cfg BearerConfig, added func(Bearer)) {
-	first := cfg.Interfaces[0]
-	p.AddRTP(first, func(RTP) {
-		b := &localBearer{place: p, cfg: cfg, selected: defaultFramed(cfg.Codecs)}
-		if i := slices.IndexFunc(cfg.Interfaces, func(i settings.Interface) bool { return i.Addr.Is4() != first.Addr.Is4() }); i >= 0 {
-			// If that family has run out of ports, the first may still do.
-			if t, err := p.engine.NewContext().Add(cfg.Interfaces[i].Addr); err == nil {
-				b.spare = &localPlace{termination: t, advertised: cfg.Interfaces[i].Advertise}
-			}
+	p.AddRTP(cfg.Interfaces[0], func(RTP) { added(p.bear(cfg)) })
+}
+
+// bear makes the place's termination a bearer.
+func (p *localPlace) bear(cfg BearerConfig) *localBearer {
+	b := &localBearer{place: p, cfg: cfg, selected: defaultFramed(cfg.Codecs)}
+	otherFamily := func(at settings.Interface) bool { return at.Addr.Is4() != p.termination.Local().Addr().Is4() }
+	if i := slices.IndexFunc(cfg.Interfaces, otherFamily); i >= 0 {
+		// If that family has run out of ports, the first may still do.
+		if t, err := p.add(p.engine.NewContext(), cfg.Interfaces[i].Addr); err == nil {
+			b.spare = &localPlace{termination: t, advertised: cfg.Interfaces[i].Advertise}
 		}
-		p.bearer = b
-		b.open()
-		added(b)
-	})
+	}
+	p.bearer = b
+	b.open()
+	return b
 }
 
 // defaultFramed is the codec of an Nb UP bearer for which call control names none.
@@ -183,9 +186,9 @@ func (b *localBearer) use(remote ipbcp.Media, report func(media.Format)) {
 	onWire := f
 	onWire.PayloadType = remote.PayloadType
 	formats := []media.Format{onWire}
-	s := media.Stream{Remote: remote.Addr, Receive: formats, Send: formats, Ptime: packetTime(remote.Ptime), SignalDigits: b.cfg.SignalDigits}
+	s := media.Stream{Remote: remote.Addr, Receive: formats, Send: formats, Ptime: PacketTime(remote.Ptime), SignalDigits: b.cfg.SignalDigits}
 	if remote.IsNbUP() {
-		s.NbUP, s.Ptime = &media.NbUP{Initiator: b.initiates}, packetTime(remote.PCMPtime())
+		s.NbUP, s.Ptime = &media.NbUP{Initiator: b.initiates}, PacketTime(remote.PCMPtime())
 	}
 	b.place.Configure(s)
 	b.place.later(func() { report(f) })

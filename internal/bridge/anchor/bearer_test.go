@@ -184,3 +184,18 @@ func TestFailures(t *testing.T) {
 		t.Errorf("another version of BCTP gave the causes %d and %d", p.a.cause, p.b.cause)
 	}
 }
+
+func TestTheSpareLeavesThePortsForEmergencies(t *testing.T) {
+	cfg := settings.Bearer{Codecs: alaw, Interfaces: []settings.Interface{ipv4, ipv6}}
+	p := newPair(t, cfg, cfg)
+	for range 10 {
+		if _, err := p.Engine.NewContext().Add(ipv6.Addr); err != nil {
+			t.Fatal(err)
+		}
+	}
+	p.Reserve = p.Engine.Free(ipv6.Addr)
+	var third side
+	if p.add(&third, &p.b, cfg); third.Bearer == nil || p.Engine.Free(ipv6.Addr) != p.Reserve {
+		t.Errorf("%d of the %d that are kept are left", p.Engine.Free(ipv6.Addr), p.Reserve)
+	}
+}

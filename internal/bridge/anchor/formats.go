@@ -1,7 +1,9 @@
 package anchor
 
 import (
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/sdp"
@@ -9,6 +11,9 @@ import (
 
 // Ptime is the packet time, in milliseconds, that every leg asks for.
 const Ptime = 20
+
+// fastestClock is Opus's. Events and comfort noise go at the rate of some codec.
+const fastestClock = 48000
 
 // Has reports whether one of the formats is of that codec.
 func Has(formats []media.Format, c media.Codec) bool {
@@ -59,6 +64,7 @@ func Choose(formats []media.Format, theirs ...media.Format) (media.Format, bool)
 // Describe returns the m= section of a termination.
 func Describe(t Addressed, formats []media.Format) sdp.Media {
 	m := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: t.Local().Port(), Ptime: Ptime}
+	m.Formats = slices.Grow(m.Formats, len(formats))
 	for _, f := range formats {
 		m.Formats = append(m.Formats, sdp.Format{Type: f.PayloadType, Encoding: string(f.Codec), Rate: f.ClockRate, Params: f.Params})
 		if f.Codec == media.ILBC && f.Param("mode") != "20" { // RFC 3952 5: its frames are 30 ms
@@ -77,6 +83,27 @@ func DescribeFax(t Addressed, params sdp.Attributes) sdp.Media {
 func formatOf(f sdp.Format) (media.Format, bool) {
 	c, known := media.ParseCodec(f.Encoding)
 	format := media.Format{Codec: c, PayloadType: f.Type, ClockRate: f.Rate, Params: f.Params}
-	rightRate := f.Rate == c.Format().ClockRate || !c.IsVoice() && f.Rate > 0
+	rightRate := f.Rate == c.Format().ClockRate || !c.IsVoice() && f.Rate > 0 && f.Rate <= fastestClock
 	return format, known && rightRate && format.IsSupported()
+}
+
+// Carried returns those of a description's formats that are in the allowed codecs, or go beside one.
+func Carried(described []sdp.Format, allowed []media.Codec) (formats []media.Format, err error) {
+	for _, d := range described {
+		if f, ok := formatOf(d); ok && (!f.Codec.IsVoice() || slices.Contains(allowed, f.Codec)) {
+			formats = append(formats, f)
+		}
+	}
+	if !slices.ContainsFunc(formats, func(f media.Format) bool { return f.Codec.IsVoice() }) {
+		return nil, fmt.Errorf("the audio has none of the codecs %v", allowed)
+	}
+	return formats, nil
+}
+
+// PacketTime returns a peer's wish as a stream takes it: 0, which is any, for one that makes no sense.
+func PacketTime(milliseconds int) time.Duration {
+	if milliseconds%5 != 0 || milliseconds < 0 || milliseconds > 60 {
+		return 0
+	}
+	return time.Duration(milliseconds) * time.Millisecond
 }

@@ -35,6 +35,14 @@ type localContext struct {
 
 func (c localContext) Prioritise() { *c.reserve = 0 }
 
+// add opens a termination for the call, unless the ports that are left are kept for emergencies.
+func (c localContext) add(to *media.Context, addr netip.Addr) (*media.Termination, error) {
+	if *c.reserve > 0 && c.engine.Free(addr) <= *c.reserve {
+		return nil, media.ErrNoPorts
+	}
+	return to.Add(addr)
+}
+
 func (c localContext) NewPlace(signal func(media.Digit)) Place {
 	return &localPlace{localContext: c, signal: signal, apart: map[*localPlace]bool{}}
 }
@@ -81,9 +89,7 @@ func (p *localPlace) check(err error) bool {
 
 func (p *localPlace) AddRTP(at settings.Interface, added func(RTP)) {
 	p.later(func() {
-		if *p.reserve > 0 && p.engine.Free(at.Addr) <= *p.reserve {
-			p.check(media.ErrNoPorts)
-		} else if t, err := p.context.Add(at.Addr); p.check(err) {
+		if t, err := p.add(p.context, at.Addr); p.check(err) {
 			p.termination, p.advertised = t, at.Advertise
 			added(p)
 		}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/sdp"
@@ -122,10 +121,10 @@ func (r Remote) With(voice media.Format) []media.Format {
 // Stream returns the configuration that sends the peer those formats. It takes
 // any that the peer described, and those of offered that it has taken up.
 func (r Remote) Stream(send, offered []media.Format) media.Stream {
-	s := media.Stream{Remote: r.AddrPort(), Ptime: packetTime(r.Ptime), UDPTL: r.IsFax()}
+	s := media.Stream{Remote: r.AddrPort(), Ptime: PacketTime(r.Ptime), UDPTL: r.IsFax()}
 	if first, ok := r.Attributes.Get("mptime"); ok { // J.162 7.4.1.11
 		ms, _ := strconv.Atoi(strings.SplitN(first, " ", 2)[0])
-		s.Ptime = packetTime(ms)
+		s.Ptime = PacketTime(ms)
 	}
 	if rtcp, ok := r.Attributes.Get("rtcp"); ok { // RFC 3605, but only at the stream's own address
 		port, _ := strconv.ParseUint(strings.SplitN(rtcp, " ", 2)[0], 10, 16)
@@ -137,16 +136,14 @@ func (r Remote) Stream(send, offered []media.Format) media.Stream {
 		s.Send = send
 	}
 	if r.Direction.Sends() {
-		taken := slices.DeleteFunc(slices.Clone(offered), func(f media.Format) bool { return !f.Codec.IsVoice() && !Has(r.Beside, f.Codec) })
-		s.Receive = slices.Concat(taken, r.Voice, r.Beside)
+		s.Receive = make([]media.Format, 0, len(r.Voice)+len(r.Beside))
+		for _, list := range [][]media.Format{offered, r.Voice, r.Beside} {
+			for _, f := range list {
+				if (f.Codec.IsVoice() || Has(r.Beside, f.Codec)) && !slices.Contains(s.Receive, f) {
+					s.Receive = append(s.Receive, f)
+				}
+			}
+		}
 	}
 	return s
-}
-
-// packetTime returns 0, which is any, for a wish that makes no sense.
-func packetTime(milliseconds int) time.Duration {
-	if milliseconds%5 != 0 || milliseconds < 0 || milliseconds > 60 {
-		return 0
-	}
-	return time.Duration(milliseconds) * time.Millisecond
 }

@@ -173,7 +173,7 @@ func ParseInit(p []byte) (in Init, err error) {
 	return in, nil
 }
 
-// Marshal returns a whole initialisation, for data frames with a CRC.
+// Marshal returns a whole initialisation.
 func (in Init) Marshal() []byte {
 	p := []byte{byte(len(in.Combinations[0].Subflows)) << 1}
 	for i, c := range in.Combinations {
@@ -192,5 +192,9 @@ func (in Init) Marshal() []byte {
 			p = append(p, byte(bits))
 		}
 	}
-	return append(binary.BigEndian.AppendUint16(p, in.Versions), typeWithCRC<<4)
+	dataType := byte(typeWithCRC)
+	if in.NoCRC {
+		dataType = typeNoCRC
+	}
+	return append(binary.BigEndian.AppendUint16(p, in.Versions), dataType<<4)
 }

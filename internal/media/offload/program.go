@@ -159,7 +159,7 @@ func (r relay) lockSlot() {
 
 	r.op(rState, asm.Mov, busy)
 	r.swap(at(&this.state), asm.FetchOr, rState)
-	r.jumpIf(rState, asm.JSet, busy, r.notOurs) // on another processor
+	r.jumpIf(rState, asm.JSet, busy, r.notOurs) // another processor is in the slot
 }
 
 func (r relay) unlockSlot() { r.swap(at(&this.state), asm.Xchg, rState) }
@@ -169,7 +169,7 @@ func (r relay) checkSource() {
 	r.jumpIf(rState, asm.JEq, off, r.aside)
 	r.wantSame(r.got.source, r.addr(&this.rule.Source), r.aside)
 	r.wantSame(r.got.sourcePort, at(&this.rule.Source.port), r.aside)
-	r.wantSame(at(&skb.ifindex), at(&this.path.ingress), r.aside) // nothing has checked yet that the source can be true
+	r.wantSame(at(&skb.ifindex), at(&this.path.ingress), r.aside) // the kernel's reverse path filter comes after us
 	r.load(r0, r.got.flags)
 	r.op(r0, asm.RSh, 6)
 	r.jumpIf(r0, asm.JNE, 2, r.aside)
@@ -231,7 +231,7 @@ func (r relay) checkFormat() {
 		}
 		r.jump(r.odd)
 	})
-	r.jumpIf(r5, asm.JEq, 0, r.odd) // it was past the last
+	r.jumpIf(r5, asm.JEq, 0, r.odd) // an unused entry, which looks like payload type 0
 	r.block(func(fits label) {
 		r.jumpIf(r4, asm.JEq, 0, fits)
 		r.jumpIfReg(r4, asm.JEq, r2, fits)
@@ -381,7 +381,7 @@ func (r relay) rewrite() {
 	r.call(asm.FnSkbStoreBytes, register(rSKB), number(ethernetSize), addressOf(put.all), number(put.all.length), number(0))
 	r.block(func(stored label) {
 		r.jumpIf(r0, asm.JEq, 0, stored)
-		r.exit(verdictDrop) // it has had its number
+		r.exit(verdictDrop) // it is counted as sent, so userspace must not send it too
 	})
 	// A packet from this machine or a virtual one has only the sum of its addresses
 	// so far, so the kernel has to be told the two changes apart.

@@ -14,6 +14,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/tandemgw/tandem/internal/test/isolate"
@@ -220,6 +221,16 @@ func TestWhatIsOddOrNotOursIsUntouched(t *testing.T) {
 		}
 		if verdict, _ := f.run(f.incoming().frame()); verdict != verdictRedirect {
 			t.Errorf("the packet that they are all made from gets verdict %d", verdict)
+		}
+	})
+}
+
+func TestOnlyEthernetAndLoopbackGetTheProgram(t *testing.T) {
+	bothFamilies(t, func(t *testing.T, f *fixture) {
+		for kind, want := range map[string]bool{"loopback": true, "ether": true, "none": false, "ipip": false} {
+			if got := f.attach(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopbackIndex, EncapType: kind}}); got != want {
+				t.Errorf("%s: got %v", kind, got)
+			}
 		}
 	})
 }

@@ -24,11 +24,13 @@ type Config struct {
 
 // A Locker holds open files from one process to the next.
 type Locker interface {
+	// Files returns copies of what it holds, for the caller to close.
 	Files() []*os.File
+	// Put replaces what it holds with copies of these.
 	Put([]*os.File) error
 }
 
-// Lease is how long a rule holds after it was last renewed. A host gives up its calls after as long.
+// Lease is how long a rule holds after it was last renewed. It is also how long a host waits for a new plugin.
 const Lease = 30 * time.Second
 
 // A Rule is what is done with the packets that come to one port.

@@ -1,14 +1,11 @@
 package anchor
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/media"
-	"github.com/tandemgw/tandem/internal/sdp"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 
@@ -125,18 +122,7 @@ func (p *Port) Bear(cfg BearerConfig) Bearer {
 	p.Release()
 	own := *cfg.Bearer
 	cfg.Bearer, own.SignalDigits = &own, p.mute
-	b := &localBearer{place: p.place, cfg: cfg, selected: defaultFramed(cfg.Codecs)}
-	for _, other := range cfg.Interfaces {
-		if b.spare != nil || other.Addr.Is4() == p.Local().Addr().Is4() {
-			continue
-		}
-		if t, err := p.place.engine.NewContext().Add(other.Addr); err == nil {
-			b.spare = &localPlace{termination: t, advertised: other.Advertise}
-		}
-	}
-	p.place.bearer = b
-	b.open()
-	return b
+	return p.place.bear(cfg)
 }
 
 // Frame says whether the bearer's next Request asks for Nb UP, and whether this end then initialises it.
@@ -255,19 +241,3 @@ func (p *Port) Close() {
 	p.leave()
 	p.place.Close()
 }
-
-// Carried returns those of a description's formats that are in the allowed codecs, or go beside one.
-func Carried(described []sdp.Format, allowed []media.Codec) (formats []media.Format, err error) {
-	for _, d := range described {
-		if f, ok := formatOf(d); ok && (!f.Codec.IsVoice() || slices.Contains(allowed, f.Codec)) {
-			formats = append(formats, f)
-		}
-	}
-	if !slices.ContainsFunc(formats, func(f media.Format) bool { return f.Codec.IsVoice() }) {
-		return nil, fmt.Errorf("the audio has none of the codecs %v", allowed)
-	}
-	return formats, nil
-}
-
-// PacketTime returns a peer's wish in milliseconds as a stream takes it.
-func PacketTime(milliseconds int) time.Duration { return packetTime(milliseconds) }
