@@ -97,7 +97,8 @@ func TestJunkOnEveryPortStopsNothing(t *testing.T) {
 	if s := must(lab.Get[bridge.Status](t.Context(), l, "/api/v1/status")); s.NCSMalformed == 0 {
 		t.Errorf("nothing was counted: %+v", s)
 	}
-	if lines := strings.Count(l.Log(), "sip_faults="); lines == 0 || lines > 20 {
+	await(t, "the junk to be logged", func() bool { return strings.Contains(l.Log(), "sip_faults=") })
+	if lines := strings.Count(l.Log(), "sip_faults="); lines > 20 {
 		t.Errorf("the junk drew %d log lines", lines)
 	}
 }
@@ -115,9 +116,11 @@ func TestStoppingReleasesEveryLeg(t *testing.T) {
 		t.Errorf("exit status %d, and plugin %d running: %v", status, child, running)
 	}
 	await(t, "a BYE", phone.Released)
-	// A lost link would be cause 38.
-	if a, b, line := l.Trunks[0].Status(), l.Trunks[1].Status(), l.Lines[0].Status(); a.Cause != 41 || b.Cause != 41 || line.Connections != 0 {
-		t.Errorf("left %+v, %+v and %+v", a, b, line)
+	await(t, "the trunks and the line to be released", func() bool {
+		return l.Trunks[0].Released() && l.Trunks[1].Released() && l.Lines[0].Status().Connections == 0
+	})
+	if a, b := l.Trunks[0].Status(), l.Trunks[1].Status(); a.Cause != 41 || b.Cause != 41 { // a lost link would be cause 38
+		t.Errorf("left %+v and %+v", a, b)
 	}
 }
 

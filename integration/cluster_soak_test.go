@@ -22,6 +22,7 @@ import (
 	"github.com/tandemgw/tandem/internal/cluster"
 	"github.com/tandemgw/tandem/internal/cluster/natsbus"
 	"github.com/tandemgw/tandem/internal/settings"
+	"github.com/tandemgw/tandem/internal/test/isolate"
 )
 
 // namespaces gives each machine a network namespace. The test's own has two switches:
@@ -34,20 +35,18 @@ type namespaces struct {
 const (
 	telephoneNetwork = 1
 	natsNetwork      = 2
-	// insideSite is set once the test has been started again, in a namespace of its own.
-	insideSite = "TANDEM_INSIDE_SITE"
 )
 
 // inNamespaces runs body in a process whose network has nothing else on it.
 func inNamespaces(t *testing.T, body func(*region)) {
 	need(t, "nats-server", "nats-server")
-	if need(t, "ip", "iproute2"); os.Getenv(insideSite) == "" {
+	if need(t, "ip", "iproute2"); !isolate.Inside() {
 		if os.Getuid() != 0 && os.Getenv("CI") != "true" {
 			t.Skip("network namespaces need root")
 		}
-		cmd := exec.Command(os.Args[0], "-test.v", "-test.timeout=30m", "-test.run=^"+t.Name()+"$")
-		// With a mount namespace too, the names of the machines' go with the process, however it ends.
-		cmd.Env, cmd.SysProcAttr = append(os.Environ(), insideSite+"=1", guestBinary+"="+binary), &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS}
+		cmd := isolate.Rerun(t, 30*time.Minute, guestBinary+"="+binary)
+		// With a mount namespace too, the machines' names go with the process, however it ends.
+		cmd.SysProcAttr.Unshareflags = syscall.CLONE_NEWNS
 		cmd.Stdout, cmd.Stderr = t.Output(), t.Output()
 		check(t, cmd.Run())
 		return
@@ -55,7 +54,7 @@ func inNamespaces(t *testing.T, body func(*region)) {
 	check(t, os.MkdirAll("/run/netns", 0o755))
 	check(t, syscall.Mount("tmpfs", "/run/netns", "tmpfs", 0, ""))
 	s := &namespaces{t: t}
-	s.ip("link set lo up")
+	check(t, isolate.LoopbackUp())
 	for _, network := range []int{telephoneNetwork, natsNetwork} {
 		s.ip("link add switch%d up type bridge", network)
 		s.ip("address add 10.77.%d.1/24 dev switch%[1]d", network)

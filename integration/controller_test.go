@@ -125,7 +125,7 @@ func (f *fleet) everyPairing() {
 	if len(used) != 2 {
 		f.Errorf("only the gateways %v had calls", used)
 	}
-	for _, record := range must(lab.Get[[]bridge.Call](f.Context(), f.Lab, "/api/v1/records")) {
+	for _, record := range awaitRecords(f.T, f.Lab, 6) {
 		if record.Caller.Received == 0 || record.Callee.Sent == 0 {
 			f.Errorf("a record has no statistics: %+v", record)
 		}

@@ -37,7 +37,7 @@ func buildExample(t *testing.T, name string) string {
 		return string(out)
 	}
 	linked := goTool("list", "-deps", ".")
-	heavy := regexp.MustCompile(module+`/(ncs|bicc|media|bridge)\S*|\S*(pion/webrtc|ebpf|nats|gopacket)\S*`).FindAllString(linked, -1)
+	heavy := regexp.MustCompile(module+`/(internal/)?(ncs|bicc|h248|media|bridge)\S*|\S*(pion/webrtc|ebpf|nats|gopacket)\S*`).FindAllString(linked, -1)
 	if heavy != nil || !strings.Contains(linked, module+"/plugin\n") {
 		t.Errorf("a host links %v", heavy)
 	}

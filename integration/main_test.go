@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
@@ -88,6 +89,15 @@ func serve(t *testing.T, l *lab.Lab) *lab.Lab {
 	t.Helper()
 	check(t, l.Serve(t.Context(), binary))
 	return l
+}
+
+// writeProgram writes a file to be run. A child that another test started meanwhile would hold it open, and so unrunnable.
+func writeProgram(t *testing.T, path string, content []byte) string {
+	t.Helper()
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	check(t, os.WriteFile(path, content, 0o700))
+	return path
 }
 
 // An output collects what a process or a logger writes.

@@ -2,7 +2,6 @@ package integration
 
 import (
 	"fmt"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -115,13 +114,13 @@ func TestOffloadedCallTimesOutOnlyWhenSilent(t *testing.T) {
 		return
 	}
 	l := newLab(t)
-	l.Set("[media]", `timeout = "1s"`)
+	l.Set("[media]", `timeout = "2s"`)
 	f, caller, callee := folder{t, serve(t, l).Dir}, l.Lines[0], l.Lines[1]
 	check(t, lab.Connect(t.Context(), caller, callee))
 	check(t, lab.Talk(t.Context(), caller, callee))
 	id := awaitOffloaded(t, l, 1)[0].ID
 	f.says(0, "calls show "+id, "offloaded both ways")
-	await(t, "twice the timeout", func() bool { return must(lab.Get[bridge.Status](t.Context(), l, "/api/v1/status")).RTPOffloaded > 200 })
+	await(t, "twice the timeout", func() bool { return must(lab.Get[bridge.Status](t.Context(), l, "/api/v1/status")).RTPOffloaded > 400 })
 	caller.Say(0)
 	callee.Say(0)
 	if r := awaitRecords(t, l, 1)[0]; r.Cause != 102 || r.Caller.Received < 80 || r.Caller.Received != r.Callee.Sent || r.Caller.Lost != 0 || r.Caller.Offloaded {
@@ -135,24 +134,23 @@ func TestOffloadSaysWhatItLacks(t *testing.T) {
 	}
 	// withOnly returns a tandem that has no capabilities but those.
 	withOnly := func(l *lab.Lab, capabilities string) string {
-		path := filepath.Join(l.Dir, "confined")
-		check(t, os.WriteFile(path, fmt.Appendf(nil, "#!/bin/sh\nexec setpriv --inh-caps=-all --bounding-set=-all%s %s \"$@\"\n", capabilities, binary), 0o700))
-		return path
+		return writeProgram(t, filepath.Join(l.Dir, "confined"), fmt.Appendf(nil, "#!/bin/sh\nexec setpriv --inh-caps=-all --bounding-set=-all%s %s \"$@\"\n", capabilities, binary))
 	}
 	talk := func(capabilities string) *lab.Lab {
 		l := newLab(t)
 		check(t, l.Serve(t.Context(), withOnly(l, capabilities)))
 		check(t, lab.Connect(t.Context(), l.Lines[0], l.Lines[1]))
 		check(t, lab.Talk(t.Context(), l.Lines[0], l.Lines[1]))
+		if capabilities != "" {
+			awaitOffloaded(t, l, 1)
+		}
 		check(t, lab.Part(t.Context(), l.Lines[0], l.Lines[1]))
 		return l
 	}
 	if log := talk("").Log(); strings.Count(log, "offload") != 1 || !strings.Contains(log, "lacks CAP_BPF and CAP_NET_ADMIN") || isolate.Attached(t) != 0 {
 		t.Errorf("with no capabilities, the log is:\n%s", log)
 	}
-	if s := must(lab.Get[bridge.Status](t.Context(), talk(",+bpf,+net_admin"), "/api/v1/status")); s.RTPOffloaded == 0 {
-		t.Errorf("with both capabilities, the status is %+v", s)
-	}
+	talk(",+bpf,+net_admin")
 	offloadSetting = "on"
 	for has, lacks := range map[string]string{",+bpf": "CAP_NET_ADMIN", ",+net_admin": "CAP_BPF"} {
 		l := newLab(t)

@@ -4,14 +4,12 @@ package integration
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/lab"
@@ -33,22 +31,6 @@ mgcp
  number endpoints 2
 `
 
-// ask sends an MGCP command until it is answered.
-func ask(t *testing.T, to netip.AddrPort, command string) (response string) {
-	t.Helper()
-	conn := must(net.Dial("udp", to.String()))
-	defer conn.Close()
-	await(t, "a response to "+command, func() bool {
-		_, _ = conn.Write([]byte(command))
-		check(t, conn.SetReadDeadline(time.Now().Add(time.Second)))
-		data := make([]byte, 4096)
-		n, _ := conn.Read(data)
-		response = string(data[:n])
-		return n > 0
-	})
-	return response
-}
-
 // osmo-mgw has no lines, so the test stands in for the telephone: it reports the
 // hook, and has the endpoint's second connection.
 func TestInteropOsmoMGW(t *testing.T) {
@@ -56,11 +38,16 @@ func TestInteropOsmoMGW(t *testing.T) {
 	l, mgw := newLab(t), lab.FreePort()
 	check(t, os.WriteFile(filepath.Join(l.Dir, "mgw.cfg"), fmt.Appendf(nil, mgwConfig, mgw.Port()), 0o600))
 	start(t, l.Dir, need(t, "osmo-mgw", "osmo-mgw"), "-s", "-c", "mgw.cfg")
-	ask(t, mgw, "AUEP 1 rtpbridge/1@mgw MGCP 1.0\r\n")
+	ask := func(to netip.AddrPort, command string) string {
+		response, err := lab.Ask(t.Context(), to, command)
+		check(t, err)
+		return response
+	}
+	ask(mgw, "AUEP 1 rtpbridge/1@mgw MGCP 1.0\r\n")
 	l.CSV = strings.Replace(l.CSV, "name\n", "name,profile\n", 1) + fmt.Sprintf("5550107,rtpbridge/1@mgw,%s,,mgcp-1.0\n", mgw)
 	far := must(serve(t, l).NewSIPPhone())
 	notify := func(id int, events string) {
-		ask(t, l.NCS, fmt.Sprintf("NTFY %d rtpbridge/1@mgw MGCP 1.0\r\nX: 1\r\nO: %s\r\n", id, events))
+		ask(l.NCS, fmt.Sprintf("NTFY %d rtpbridge/1@mgw MGCP 1.0\r\nX: 1\r\nO: %s\r\n", id, events))
 	}
 	exchanged := func() (messages []string) {
 		for _, r := range l.Trace() {
@@ -91,7 +78,7 @@ func TestInteropOsmoMGW(t *testing.T) {
 	defer phone.Close()
 	audio := sdp.Media{Kind: sdp.Audio, Proto: sdp.AVP, Port: phone.Local().Port(), Formats: []sdp.Format{{Type: handset.PCMU}}}
 	callID := strings.Fields(find("CRCX"))[6]
-	created := ask(t, mgw, fmt.Sprintf("CRCX 2 rtpbridge/1@mgw MGCP 1.0\r\nC: %s\r\nL: p:20, a:PCMU\r\nM: sendrecv\r\n\r\n%s", callID, (&sdp.Session{Addr: lab.Loopback, Media: []sdp.Media{audio}}).Marshal()))
+	created := ask(mgw, fmt.Sprintf("CRCX 2 rtpbridge/1@mgw MGCP 1.0\r\nC: %s\r\nL: p:20, a:PCMU\r\nM: sendrecv\r\n\r\n%s", callID, (&sdp.Session{Addr: lab.Loopback, Media: []sdp.Media{audio}}).Marshal()))
 	_, description, _ := strings.Cut(created, "\r\n\r\n")
 	phone.Connect(handset.Path{Remote: must(sdp.Parse([]byte(description))).Media[0].AddrPort(), Send: true, Receive: true})
 	phone.Say(lab.CallerTone)

@@ -6,6 +6,7 @@ import (
 	endian "encoding/binary"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -56,6 +57,14 @@ request_route {
 }
 `
 
+// awaitUDP waits for a peer to bind its port. It only looks, since trying to bind the port could keep the peer from it.
+func awaitUDP(t *testing.T, addr netip.AddrPort) {
+	t.Helper()
+	ip := addr.Addr().As4()
+	local := fmt.Sprintf(": %08X:%04X ", endian.NativeEndian.Uint32(ip[:]), addr.Port())
+	await(t, "a peer at "+addr.String(), func() bool { return strings.Contains(string(must(os.ReadFile("/proc/net/udp"))), local) })
+}
+
 func TestInteropKamailio(t *testing.T) {
 	t.Parallel()
 	kamailio := need(t, "kamailio", "kamailio")
@@ -63,6 +72,7 @@ func TestInteropKamailio(t *testing.T) {
 	config := strings.NewReplacer("PROXY", l.Proxy.String(), "CALLEE", callee.String()).Replace(kamailioConfig)
 	check(t, os.WriteFile(filepath.Join(l.Dir, "kamailio.cfg"), []byte(config), 0o600))
 	start(t, l.Dir, kamailio, "-f", "kamailio.cfg", "-DD", "-m", "16", "-Y", l.Dir, "-w", l.Dir)
+	awaitUDP(t, l.Proxy)
 	l.CSV = strings.NewReplacer("name\n", "name,route,sip_user,sip_password\n", "Front desk\n", "Front desk,host,desk,secret\n").Replace(l.CSV)
 	l.Settings = strings.Replace(l.Settings, "allow ", "# allow ", 1) // by default, only the proxy
 	s := newStage(t, l)

@@ -46,9 +46,7 @@ func TestLoadSaysWhatIsWrong(t *testing.T) {
 		return filepath.Join(l.Dir, name)
 	}
 	script := func(name, body string) string {
-		path := file(name, "#!/bin/sh\n"+body+"\n")
-		check(t, os.Chmod(path, 0o700))
-		return path
+		return writeProgram(t, filepath.Join(l.Dir, name), []byte("#!/bin/sh\n"+body+"\n"))
 	}
 	for _, tc := range []struct {
 		opts plugin.Options
@@ -109,8 +107,9 @@ func TestPluginDoesNotOutliveItsHost(t *testing.T) {
 	check(t, lab.Connect(t.Context(), l.Lines[0], l.Trunks[0]))
 	l.Stop(syscall.SIGKILL)
 	await(t, "the plugin to exit", func() bool { running, _ := processState(child); return !running })
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || l.Trunks[0].Status().Cause != 41 || l.Lines[0].Status().Connections != 0 {
-		t.Errorf("left the folder (%v), %+v and %+v", err, l.Trunks[0].Status(), l.Lines[0].Status())
+	await(t, "both legs to be released", func() bool { return l.Trunks[0].Released() && l.Lines[0].Status().Connections == 0 })
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || l.Trunks[0].Status().Cause != 41 {
+		t.Errorf("left the folder (%v) and %+v", err, l.Trunks[0].Status())
 	}
 }
 

@@ -145,12 +145,7 @@ func upgradeUnderCalls(t *testing.T, calls int) time.Duration {
 	t.Helper()
 	c := newCity(t, calls, 4*calls)
 	up := c.talk(calls)
-	file := func(name string, content []byte) string {
-		syscall.ForkLock.RLock() // a child that another test starts now would hold it open, and so unrunnable
-		defer syscall.ForkLock.RUnlock()
-		check(t, os.WriteFile(filepath.Join(c.Dir, name), content, 0o700))
-		return filepath.Join(c.Dir, name)
-	}
+	file := func(name string, content []byte) string { return writeProgram(t, filepath.Join(c.Dir, name), content) }
 	upgrade := func(args ...string) (string, error) {
 		out, err := exec.Command(binary, append([]string{"upgrade", "-c", filepath.Join(c.Dir, "tandem.toml")}, args...)...).CombinedOutput()
 		return string(out), err
@@ -229,8 +224,7 @@ func TestAWebRTCCallIsReleasedOnEveryLegAfterACrash(t *testing.T) {
 	await(t, "the trunk's leg to end", l.Trunks[0].Released)
 	check(t, l.Lines[0].HangUp(ctx))
 	check(t, l.AwaitIdle(ctx))
-	records := exported(t, l)
-	if len(records) != len(calls) || slices.ContainsFunc(records, func(r bridge.Call) bool { return r.Cause != 41 || r.Answered.IsZero() }) {
+	if records := awaitRecords(t, l, len(calls)); slices.ContainsFunc(records, func(r bridge.Call) bool { return r.Cause != 41 || r.Answered.IsZero() }) {
 		t.Errorf("the records are %+v", records)
 	}
 }

@@ -122,6 +122,7 @@ func collect(t *testing.T, hook string) (l *lab.Lab, log func() string) {
 		return string(text)
 	}
 	t.Cleanup(func() { t.Logf("Kamailio's log begins:\n%.4000s", log()) })
+	awaitUDP(t, collector)
 	l.Settings += fmt.Sprintf("[trace]\nhep = %q\nhep_id = 77\nhep_password = \"sesame\"\n", collector)
 	phone := must(l.NewSIPPhone())
 	serve(t, l)

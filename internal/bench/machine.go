@@ -12,28 +12,23 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tandemgw/tandem/internal/test/isolate"
 	"github.com/tandemgw/tandem/internal/test/load"
 )
 
-const isolatedEnv = "TANDEM_BENCH_ISOLATED"
-
-func isolated() bool { return os.Getenv(isolatedEnv) != "" }
-
-// isolate runs the command again in a network namespace of its own, if it is root.
-func isolate() (ranAgain bool, err error) {
-	if isolated() {
-		return false, ip("link set lo up")
+// runIsolated runs the command again in a network namespace of its own, if it is root.
+func runIsolated() (ranAgain bool, err error) {
+	if isolate.Inside() {
+		return false, isolate.LoopbackUp()
 	} else if os.Geteuid() != 0 {
 		return false, nil
 	}
-	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), isolatedEnv+"=1"), os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	cmd := isolate.Command(os.Args[1:]...)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	return true, cmd.Run()
 }
 

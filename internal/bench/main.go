@@ -40,7 +40,7 @@ func run() error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	if again, err := isolate(); again || err != nil {
+	if again, err := runIsolated(); again || err != nil {
 		return err
 	}
 	fmt.Println("| What | tandem | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|")

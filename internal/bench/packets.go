@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/test/isolate"
 	"github.com/tandemgw/tandem/internal/test/load"
 )
 
@@ -168,7 +169,7 @@ func capacity(ctx context.Context) error {
 }
 
 func offload(ctx context.Context) error {
-	if !isolated() {
+	if !isolate.Inside() {
 		log.Print("offload needs root, and is left out")
 		return nil
 	}

@@ -5,14 +5,12 @@ package main
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/test/load"
@@ -47,24 +45,6 @@ func (c *contender) start(s stage, settings, name string, args ...string) error 
 		_ = cmd.Wait()
 	})
 	return nil
-}
-
-// ask repeats a datagram until it is answered.
-func ask(ctx context.Context, to netip.AddrPort, request string) (response string, err error) {
-	conn, err := net.Dial("udp", to.String())
-	if err != nil {
-		return "", err
-	}
-	defer conn.Close()
-	err = lab.Await(ctx, "a response to "+request, func() bool {
-		_, _ = conn.Write([]byte(request))
-		_ = conn.SetReadDeadline(time.Now().Add(time.Second))
-		data := make([]byte, 4096)
-		n, _ := conn.Read(data)
-		response = string(data[:n])
-		return n > 0
-	})
-	return response, err
 }
 
 // The peers log only warnings and keep no records, which is in their favour.
@@ -139,14 +119,14 @@ func rtpengine(ctx context.Context, s stage) (_ *contender, err error) {
 	if err := c.start(s, fmt.Sprintf(rtpengineSettings, s.media, control, s.cores.Count()), "rtpengine", "--config-file", "FILE", "-f", "-E"); err != nil {
 		return nil, err
 	}
-	if _, err := ask(ctx, control, "1 d7:command4:pinge"); err != nil {
+	if _, err := lab.Ask(ctx, control, "1 d7:command4:pinge"); err != nil {
 		return nil, err
 	}
 	settings := fmt.Sprintf(kamailioSettings, s.cores.Count(), proxy, control, phones[1].Addr())
 	if err := c.start(s, settings, "kamailio", "-f", "FILE", "-DD", "-m", "512", "-Y", "DIR", "-w", "DIR"); err != nil {
 		return nil, err
 	}
-	_, err = ask(ctx, proxy, "OPTIONS sip:a SIP/2.0\r\nVia: SIP/2.0/UDP a;rport;branch=z9hG4bK1\r\nFrom: <sip:a>;tag=1\r\nTo: <sip:a>\r\nCall-ID: 1\r\nCSeq: 1 OPTIONS\r\n\r\n")
+	_, err = lab.Ask(ctx, proxy, "OPTIONS sip:a SIP/2.0\r\nVia: SIP/2.0/UDP a;rport;branch=z9hG4bK1\r\nFrom: <sip:a>;tag=1\r\nTo: <sip:a>\r\nCall-ID: 1\r\nCSeq: 1 OPTIONS\r\n\r\n")
 	return c, err
 }
 
@@ -172,7 +152,7 @@ func osmoMGW(_ context.Context, s stage) (*contender, error) {
 	c.call = func(ctx context.Context, n int) (*load.Dialog, error) {
 		var d load.Dialog
 		for i, audio := range []netip.AddrPort{s.audio.Far(), s.audio.Near()} {
-			response, err := ask(ctx, control, fmt.Sprintf("CRCX %d rtpbridge/%x@mgw MGCP 1.0\r\nC: %[2]x\r\nL: p:20, a:PCMU\r\nM: sendrecv\r\n\r\n%s",
+			response, err := lab.Ask(ctx, control, fmt.Sprintf("CRCX %d rtpbridge/%x@mgw MGCP 1.0\r\nC: %[2]x\r\nL: p:20, a:PCMU\r\nM: sendrecv\r\n\r\n%s",
 				2*n+i+1, n+1, load.Describe(audio, s.law, "sendrecv", 1)))
 			if d.Audio = load.AudioOf(response); !d.Audio.IsValid() {
 				return nil, fmt.Errorf("osmo-mgw answered %q: %w", response, err)

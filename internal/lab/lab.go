@@ -91,7 +91,8 @@ var Loopback = netip.MustParseAddr("127.0.0.1")
 
 // New starts the simulators, and drafts settings that reach them. vary may change the first exchange.
 func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
-	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), Ports: nextPorts(), CSV: "number,endpoint,address,name\n"}
+	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), CSV: "number,endpoint,address,name\n"}
+	l.claimPorts()
 	defer func() {
 		if err != nil {
 			l.Close()
@@ -245,7 +246,8 @@ func Get[T any](ctx context.Context, l *Lab, path string) (value T, err error) {
 		return value, err
 	}
 	defer body.Close()
-	return value, json.NewDecoder(body).Decode(&value)
+	err = json.NewDecoder(body).Decode(&value)
+	return value, err
 }
 
 // AwaitIdle waits until the trunks are up, the lines are armed, and nothing is left of any call.
@@ -313,20 +315,3 @@ func (l *Lab) Set(section string, lines ...string) {
 
 // Replace changes the first place where the settings have some text.
 func (l *Lab) Replace(text, with string) { l.Settings = strings.Replace(l.Settings, text, with, 1) }
-
-// patience bounds every wait. It is long, because it is only ever used up by a failure.
-const patience = 20 * time.Second
-
-// Await polls until done says so.
-func Await(ctx context.Context, what string, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	for !done() {
-		select {
-		case <-ctx.Done():
-			return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
-		case <-time.After(5 * time.Millisecond):
-		}
-	}
-	return nil
-}

@@ -1,4 +1,4 @@
-// Package isolate gives a test of kernel offload a network namespace of its own.
+// Package isolate gives a test or a benchmark a network namespace of its own, by running it again in one.
 package isolate
 
 import (
@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -16,21 +17,42 @@ import (
 
 const inside = "TANDEM_TEST_ISOLATED"
 
-// Run runs the test again, in a process whose namespace ends with it, and reports
-// true there. It calls [NeedOffload].
+// Command runs this program again, in a network namespace that ends with it.
+func Command(args ...string) *exec.Cmd {
+	cmd := exec.Command("/proc/self/exe", args...)
+	cmd.Env = append(os.Environ(), inside+"=1")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGTERM}
+	return cmd
+}
+
+// Rerun is [Command] for one test.
+func Rerun(t *testing.T, limit time.Duration, env ...string) *exec.Cmd {
+	only := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+	cmd := Command("-test.v", "-test.timeout="+limit.String(), "-test.parallel=4", "-test.run="+only)
+	cmd.Env = append(cmd.Env, env...)
+	return cmd
+}
+
+// Inside reports whether [Command] has started this process.
+func Inside() bool { return os.Getenv(inside) != "" }
+
+// LoopbackUp readies the one interface that a new namespace has.
+func LoopbackUp() error {
+	return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopback}})
+}
+
+// Run runs a test of kernel offload again in a namespace, and reports true there. It calls [NeedOffload].
 func Run(t *testing.T, env ...string) bool {
 	t.Helper()
-	if os.Getenv(inside) != "" {
-		if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: loopback}}); err != nil {
+	if Inside() {
+		if err := LoopbackUp(); err != nil {
 			t.Fatal(err)
 		}
 		return true
 	}
 	t.Parallel()
 	NeedOffload(t)
-	cmd := exec.Command(os.Args[0], "-test.v", "-test.timeout=5m", "-test.parallel=4", "-test.run=^"+strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^")+"$")
-	cmd.Env = append(append(os.Environ(), inside+"=1"), env...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	cmd := Rerun(t, 5*time.Minute, env...)
 	switch out, err := cmd.CombinedOutput(); {
 	case cmd.Process == nil:
 		unavailable(t, err)
