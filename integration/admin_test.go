@@ -254,7 +254,7 @@ func TestOperatorsCommands(t *testing.T) {
 
 	f.says(1, "lines show 5550199", "not found")
 	f.says(1, "lines -c absent.toml", "absent.toml")
-	for _, wrong := range []string{"lnes", "lines 5550100", "lines show", "lines --colour", "lines --state dead", "trunks block paris x", "sim phone", "records --limit -1"} {
+	for _, wrong := range []string{"lnes", "lines 5550100", "lines show", "lines --colour", "lines --state dead", "trunks block paris x", "sim phone", "sim mta --dialect x", "sim exchange --ipbcp 3", "import freeswitch", "records --limit -1"} {
 		f.says(2, wrong)
 	}
 	f.write("tandem.toml", l.Settings+"[[trunk]\n")

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/ncs"
 )
@@ -168,4 +169,10 @@ func TestEmergencyCallAndEchoAreHeard(t *testing.T) {
 	await(t, "the echo", func() bool { return o.desk.Hears(o.pitch[o.desk]) })
 	o.do(o.desk.HangUp(t.Context()))
 	o.do(lab.Part(t.Context(), o.kitchen, o.london))
+	awaitRecords(t, o.Lab, 2)
+	for filter, caller := range map[string]*lab.Line{"true": o.kitchen, "false": o.desk} {
+		if records := must(lab.Get[[]bridge.Call](t.Context(), o.Lab, "/api/v1/records?emergency="+filter)); len(records) != 1 || records[0].From != caller.Number() {
+			t.Errorf("emergency=%s gave %+v", filter, records)
+		}
+	}
 }

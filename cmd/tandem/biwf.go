@@ -23,8 +23,10 @@ func biwfCommand() *cobra.Command {
 		Long:    "Be a Q.1950 media gateway for someone else's call server.\nSIGUSR1 takes it out of service gracefully, and SIGUSR2 puts it back.",
 		Example: "  tandem biwf -c tandem.toml",
 		Args:    cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			return withSelf(func(ctx context.Context, _ string) error { return runBIWF(ctx, path) })
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			ctx, stop := interruptible(cmd)
+			defer stop()
+			return runBIWF(ctx, path)
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", "tandem.toml", "the settings `file`")

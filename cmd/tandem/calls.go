@@ -113,7 +113,7 @@ func recordsCommand() *cobra.Command {
 		flags.String("via", "", "a trunk's `name`, host or line")
 		flags.Uint8("cause", 0, "a Q.850 cause")
 		flags.Bool("answered", false, "only answered calls, or with =false only the others")
-		flags.Bool("emergency", false, "only emergency calls")
+		flags.Bool("emergency", false, "only emergency calls, or with =false only the others")
 		paging(flags, limit)
 	}
 	var output string

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -25,18 +24,15 @@ const exitCodes = "Exit codes: 0 fine, 1 failed, 2 a wrong command line, 3 no ru
 
 // execute runs the command line, and returns the exit code.
 func execute(root *cobra.Command) int {
-	understood := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := cmp.Or(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		understood = err == nil
-		cmd.SilenceUsage = understood // usage helps with a wrong command line, and not with a failure after it
-		return err
-	}
 	for _, group := range root.Commands() {
 		if !group.Runnable() { // or cobra would answer a mistyped subcommand with success
 			group.Args, group.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 		}
 	}
+	understood := false
+	beforeRunning(root, func(cmd *cobra.Command) {
+		understood, cmd.SilenceUsage = true, true // usage helps with a wrong command line, and not with a failure after it
+	})
 	err := root.Execute()
 	if err == nil {
 		return exitFine
@@ -49,4 +45,17 @@ func execute(root *cobra.Command) int {
 		return exitNotRunning
 	}
 	return exitFailed
+}
+
+// beforeRunning has every command call note once its arguments and flags have passed all their checks.
+func beforeRunning(parent *cobra.Command, note func(*cobra.Command)) {
+	if run := parent.RunE; run != nil {
+		parent.RunE = func(cmd *cobra.Command, args []string) error {
+			note(cmd)
+			return run(cmd, args)
+		}
+	}
+	for _, child := range parent.Commands() {
+		beforeRunning(child, note)
+	}
 }

@@ -10,14 +10,7 @@ import (
 )
 
 func importCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "import",
-		Short: "Write tandem's settings from another call agent's",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() }, // so that Args refuses an unknown source
-	}
-	cmd.AddCommand(importAsteriskCommand())
-	return cmd
+	return with(&cobra.Command{Use: "import", Short: "Write tandem's settings from another call agent's"}, importAsteriskCommand())
 }
 
 func importAsteriskCommand() *cobra.Command {

@@ -6,11 +6,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
-	"os/signal"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -23,19 +20,22 @@ import (
 )
 
 func simCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "sim",
-		Short: "Run a simulated peer that you drive from the terminal",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	return with(&cobra.Command{Use: "sim", Short: "Run a simulated peer that you drive from the terminal"}, simMTACommand(), simExchangeCommand())
+}
+
+// listenAddress wants one address, since it goes into session descriptions.
+func listenAddress(text, example string) (netip.AddrPort, error) {
+	local, err := netip.ParseAddrPort(text)
+	if err != nil || local.Addr().IsUnspecified() {
+		return local, fmt.Errorf("--listen %q is not one address of this host and a port, such as %s", text, example)
 	}
-	cmd.AddCommand(simMTACommand(), simExchangeCommand())
-	return cmd
+	return local, nil
 }
 
 func simMTACommand() *cobra.Command {
 	var cfg mta.Config
 	var listen, agent, dialect string
+	var local netip.AddrPort
 	cmd := &cobra.Command{
 		Use:   "mta",
 		Short: "Be a cable subscriber's MTA, for any NCS or MGCP call agent",
@@ -53,17 +53,17 @@ It reads these commands until its input ends:
   tandem sim mta --domain mta2.example.net --listen 127.0.0.1:2428 --dialect european
   printf 'wait 1s\nlift\nwait 1s\ndial 5550101#\nwait 10s\nhang up\n' | tandem sim mta`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			local, err := netip.ParseAddrPort(listen)
-			if err != nil || local.Addr().IsUnspecified() { // it goes into session descriptions
-				return fmt.Errorf("--listen %q is not one address of this host and a port, such as 127.0.0.1:2427", listen)
+		PreRunE: func(*cobra.Command, []string) (err error) {
+			if local, err = listenAddress(listen, "127.0.0.1:2427"); err != nil {
+				return err
 			}
 			if cfg.CallAgent, err = netip.ParseAddrPort(agent); err != nil || cfg.CallAgent.Port() == 0 {
 				return fmt.Errorf("--call-agent %q is not an IP address and a port, such as 127.0.0.1:2727", agent)
 			}
-			if cfg.Dialect, err = mta.ParseDialect(dialect); err != nil {
-				return err
-			}
+			cfg.Dialect, err = mta.ParseDialect(dialect)
+			return err
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error {
 			family := "ip6"
 			if local.Addr().Is4() {
 				family = "ip4"
@@ -75,7 +75,7 @@ It reads these commands until its input ends:
 			if err != nil {
 				return err
 			}
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			ctx, stop := interruptible(cmd)
 			defer stop()
 			return sim.RunMTA(ctx, conn, cfg, cmd.InOrStdin(), cmd.OutOrStdout())
 		},
@@ -92,6 +92,7 @@ It reads these commands until its input ends:
 
 func simExchangeCommand() *cobra.Command {
 	var f exchangeFlags
+	var local netip.AddrPort
 	cmd := &cobra.Command{
 		Use:   "exchange",
 		Short: "Be the exchange at the far end of a BICC trunk",
@@ -110,19 +111,16 @@ It reads these commands until its input ends, or with --answer until it is stopp
   tandem sim exchange --setup delayed-backward --negotiate --ipbcp 2 --media ::1,127.0.0.1
   printf 'wait 5s\ndial 5550100\nsay 440\nwait 10s\nhang up\n' | tandem sim exchange`,
 		Args: cobra.NoArgs,
+		PreRunE: func(*cobra.Command, []string) (err error) {
+			local, err = listenAddress(f.listen, "127.0.0.1:2905")
+			return errors.Join(err, f.readTrunk(), f.readBearer())
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			local, err := netip.ParseAddrPort(f.listen)
-			if err != nil || local.Addr().IsUnspecified() {
-				return fmt.Errorf("--listen %q is not one address of this host and a port, such as 127.0.0.1:2905", f.listen)
-			}
-			if err := errors.Join(f.readTrunk(), f.readBearer()); err != nil {
-				return err
-			}
 			l, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(local))
 			if err != nil {
 				return err
 			}
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			ctx, stop := interruptible(cmd)
 			defer stop()
 			return sim.RunExchange(ctx, l, f.ExchangeConfig, cmd.InOrStdin(), cmd.OutOrStdout())
 		},

@@ -40,7 +40,7 @@ func (t *table) row(cells ...any) {
 
 // field prints a name and its value, if it has one.
 func (t *table) field(name string, value any) {
-	if text := cellText(value); text != "" && text != "no" {
+	if text := cellText(value); text != "" && value != false {
 		t.row(name, value)
 	}
 }

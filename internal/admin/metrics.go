@@ -33,7 +33,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("draining", "Whether all but emergency calls are refused.", truth(s.Draining))
 	m.gauge("alarms", "Things that need the operator.", len(s.Alarms))
 	m.gauge("calls", "Calls that are up.", s.Calls)
-	m.gauge("media_ports", "Terminations that are open in the relay.", s.Ports)
+	m.gauge("media_terminations", "Terminations that are open in the relay.", s.Ports)
 	m.gauge("host_streams", "Legs that are attached to the host.", s.Streams)
 	m.counter("calls_answered_total", "Calls that were answered, and have ended.", s.Answered)
 	m.counter("calls_emergency_total", "Emergency calls that have ended.", s.Emergency)
@@ -44,7 +44,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	for reason, n := range map[string]uint64{"unauthentic": s.RTPUnauthentic, "stranger": s.RTPStrangers, "malformed": s.RTPMalformed, "unsent": s.RTPUnsent} {
 		m.counter("rtp_dropped_total", "Packets that the relay has dropped.", n, label{"reason", reason})
 	}
-	for reason, n := range map[string]uint64{"malformed": s.NCSMalformed, "refused": s.NCSRefused, "rate": s.NCSDropped} {
+	for reason, n := range map[string]uint64{"malformed": s.NCSMalformed, "refused": s.NCSRefused, "over_rate": s.NCSDropped} {
 		m.counter("ncs_dropped_total", "NCS messages that were not acted on.", n, label{"reason", reason})
 	}
 	for _, state := range LineStates {

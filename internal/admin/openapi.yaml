@@ -380,7 +380,7 @@ paths:
         - {name: via, in: query, schema: {type: string}, description: 'The name of a trunk, host or line'}
         - {name: cause, in: query, schema: {type: integer, minimum: 1, maximum: 127}, description: 'A Q.850 cause'}
         - {name: answered, in: query, schema: {type: boolean}, description: 'Only the calls that were, or were not'}
-        - {name: emergency, in: query, schema: {type: boolean}, description: 'With true, only emergency calls'}
+        - {name: emergency, in: query, schema: {type: boolean}, description: 'Only emergency calls, or only the others'}
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/offset'
       responses:
@@ -414,7 +414,7 @@ components:
     LineState: {type: string, enum: [idle, off-hook, ringing, in-call, unknown, unreachable, out-of-service, elsewhere]}
     Status:
       type: object
-      required: [ready, draining, started, pid, alarms, lines, calls, ports, streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, records_waiting, records_unpublished, rtp_sent, rtp_offloaded, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_dropped, trunk_dropped]
+      required: [ready, draining, started, pid, alarms, lines, calls, terminations, host_streams, busy_cics, trunks_up, goroutines, ended, answered, emergency, talk_seconds, records_lost, records_waiting, records_unpublished, rtp_sent, rtp_offloaded, rtp_unauthentic, rtp_strangers, rtp_malformed, rtp_unsent, ncs_malformed, ncs_refused, ncs_over_rate, trunk_dropped]
       properties:
         ready: {type: boolean}
         draining: {type: boolean}
@@ -425,8 +425,8 @@ components:
         alarms: {type: array, items: {type: string}}
         lines: {type: object, additionalProperties: {type: integer}, description: 'By state'}
         calls: {type: integer}
-        ports: {type: integer}
-        streams: {type: integer}
+        terminations: {type: integer, description: Those open in the relay. Each has two ports}
+        host_streams: {type: integer, description: Legs that are attached to the host}
         busy_cics: {type: integer}
         trunks_up: {type: integer}
         goroutines: {type: integer}
@@ -445,7 +445,7 @@ components:
         rtp_unsent: {type: integer}
         ncs_malformed: {type: integer}
         ncs_refused: {type: integer}
-        ncs_dropped: {type: integer, description: Datagrams over their sender's rate}
+        ncs_over_rate: {type: integer, description: Datagrams over their sender's rate}
         trunk_dropped: {type: integer}
     Sample:
       type: object
@@ -499,7 +499,7 @@ components:
         node: {type: string, description: 'The node that serves it, in a cluster'}
         fault: {type: string, description: 'Why it is not in service'}
         address: {type: string}
-        heard: {type: string, format: date-time, description: 'When its MTA last spoke'}
+        last_heard: {type: string, format: date-time, description: 'When its MTA last spoke'}
         protocol: {type: string}
         codecs: {type: array, items: {type: string}}
         calls: {type: array, items: {type: string}}
@@ -540,11 +540,11 @@ components:
         max_delay_ms: {type: number}
     Stranger:
       type: object
-      required: [domain, address, heard]
+      required: [domain, address, first_heard]
       properties:
         domain: {type: string}
         address: {type: string}
-        heard: {type: string, format: date-time, description: 'When it first called in from there'}
+        first_heard: {type: string, format: date-time, description: 'When it first called in from there'}
     Trunk:
       type: object
       required: [name, up, links, first_cic, last_cic, cics, busy, blocked, resetting, dropped]
@@ -576,12 +576,12 @@ components:
         dropped: {type: integer}
     Gateway:
       type: object
-      required: [name, state, contexts, reduction]
+      required: [name, state, contexts, reduction_percent]
       properties:
         name: {type: string}
         state: {type: string, enum: [away, joining, in-service, draining, cancelled]}
         contexts: {type: integer}
-        reduction: {type: integer, description: 'The percentage of new calls that it has asked to be spared'}
+        reduction_percent: {type: integer, description: 'The percentage of new calls that it has asked to be spared'}
     Node:
       type: object
       required: [name, self, state, groups, lines, calls, trunks]

@@ -74,7 +74,7 @@ type LineDetail struct {
 	Fault   string         `json:"fault,omitzero"`
 	Address netip.AddrPort `json:"address,omitzero"`
 	// Heard is when its MTA last spoke.
-	Heard    time.Time     `json:"heard,omitzero"`
+	Heard    time.Time     `json:"last_heard,omitzero"`
 	Protocol ncs.Version   `json:"protocol"`
 	Codecs   []media.Codec `json:"codecs,omitempty"`
 	Calls    []call.ID     `json:"calls,omitempty"`

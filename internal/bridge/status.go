@@ -27,8 +27,8 @@ type Status struct {
 
 	Lines      map[plugin.LineState]int `json:"lines"`
 	Calls      int                      `json:"calls"`
-	Ports      int                      `json:"ports"`
-	Streams    int                      `json:"streams"`
+	Ports      int                      `json:"terminations"`
+	Streams    int                      `json:"host_streams"`
 	BusyCICs   int                      `json:"busy_cics"`
 	TrunksUp   int                      `json:"trunks_up"`
 	Goroutines int                      `json:"goroutines"`
@@ -51,7 +51,7 @@ type Status struct {
 	RTPUnsent      uint64 `json:"rtp_unsent"`
 	NCSMalformed   uint64 `json:"ncs_malformed"`
 	NCSRefused     uint64 `json:"ncs_refused"`
-	NCSDropped     uint64 `json:"ncs_dropped"`
+	NCSDropped     uint64 `json:"ncs_over_rate"`
 	TrunkDropped   uint64 `json:"trunk_dropped"`
 }
 

@@ -121,7 +121,7 @@ func TestTraceHasTheGatewaysMessages(t *testing.T) {
 			stop()
 			var want []trace.Record
 			for record := range live {
-				if record.Protocol == trace.H248 && !strings.Contains(explain.Record(record).Text, "ROOT") {
+				if record.Protocol == trace.H248 && !strings.Contains(new(explain.Sequence).Record(record).Text, "ROOT") {
 					want = append(want, record)
 				}
 			}

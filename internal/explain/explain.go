@@ -45,9 +45,6 @@ type Message struct {
 	Fault string `json:"fault,omitzero"`
 }
 
-// Record explains one message of a trace.
-func Record(r trace.Record) Message { return new(Sequence).Record(r) }
-
 // Records explains the messages of a trace, as a [Sequence].
 func Records(records []trace.Record) []Message {
 	var s Sequence

@@ -39,7 +39,7 @@ func TestMessages(t *testing.T) {
 		{trace.H248, `!/1 [192.0.2.1] P=7{C=1{A=t1{ER=510{"full"}}}}`, H248, "Reply Add error 510", "Reply = 7 {", false},
 		{trace.H248, "\x30\x03abc", H248, "unreadable", "30 03 61", true},
 	} {
-		m := Record(trace.Record{Protocol: tc.protocol, Data: []byte(tc.data)})
+		m := new(Sequence).Record(trace.Record{Protocol: tc.protocol, Data: []byte(tc.data)})
 		if m.Protocol != tc.shown || m.Summary != tc.summary || !strings.Contains(m.Text, tc.text) || (m.Fault != "") != tc.faulty {
 			t.Errorf("%q: got %+v", tc.data, m)
 		}

@@ -147,12 +147,6 @@ func (h *Handset) Counters() Counters {
 	return h.counters
 }
 
-// Packets counts those sent and those heard.
-func (h *Handset) Packets() (sent, received uint64) {
-	c := h.Counters()
-	return uint64(c.PacketsSent), uint64(c.PacketsReceived)
-}
-
 // Close stops the audio and closes the socket.
 func (h *Handset) Close() {
 	h.close.Do(func() {

@@ -76,7 +76,7 @@ type numbered struct {
 func RunExchange(ctx context.Context, l net.Listener, cfg ExchangeConfig, in io.Reader, out io.Writer) error {
 	b := &switchboard{cfg: cfg, terminal: terminal{out: out}, calls: map[*exchange.Call]numbered{}}
 	cfg.Changed = b.changed
-	cfg.Linked = func(up bool) { b.print(map[bool]string{true: "the link is up", false: "the link is down"}[up]) }
+	cfg.Linked = func(up bool) { b.print(either(up, "the link is up", "the link is down")) }
 	b.print(fmt.Sprintf("Point code %d on %s, with CICs %d-%d to point code %d. Type help for the commands.", cfg.OPC, l.Addr(), cfg.FirstCIC, cfg.LastCIC, cfg.DPC))
 	b.x = exchange.New(l, cfg.Config)
 	defer b.x.Close()
@@ -215,8 +215,8 @@ func (b *switchboard) drive(verb string, args []string) error {
 		"hang":        func() error { return hangUp(c, strings.TrimPrefix(arg, "up")) },
 		"hangup":      func() error { return hangUp(c, arg) },
 		"press":       func() error { return press(c, strings.ToUpper(arg)) },
-		"say":         func() error { return b.tone(c, n, verb, arg) },
-		"hear":        func() error { return b.tone(c, n, verb, arg) },
+		"say":         func() error { return b.tone(c, fmt.Sprint("call ", n), verb, arg) },
+		"hear":        func() error { return b.tone(c, fmt.Sprint("call ", n), verb, arg) },
 		"modify":      func() error { return c.Modify(codecNamed(arg)) },
 		"renegotiate": func() error { return renegotiate(c, args) },
 	}[verb]
@@ -270,20 +270,6 @@ func renegotiate(c *exchange.Call, names []string) error {
 	return c.Renegotiate(codecs...)
 }
 
-func (b *switchboard) tone(c *exchange.Call, n int, verb, arg string) error {
-	switch hertz, err := strconv.Atoi(arg); {
-	case err != nil || hertz < 0 || hertz >= 4000:
-		return fmt.Errorf("%s takes a number of hertz below 4000", verb)
-	case verb == "say":
-		c.Say(float64(hertz))
-	case c.Hears(float64(hertz)):
-		b.print(fmt.Sprintf("call %d: hears %d Hz", n, hertz))
-	default:
-		b.print(fmt.Sprintf("call %d: does not hear %d Hz", n, hertz))
-	}
-	return nil
-}
-
 func (b *switchboard) status() {
 	b.mu.Lock()
 	calls := slices.SortedFunc(maps.Values(b.calls), func(a, b numbered) int { return a.n - b.n })
@@ -322,7 +308,7 @@ func callNews(old, s exchange.Status) (news []string) {
 	add(s.ExpectsCOT && !old.ExpectsCOT, "COT expected")
 	add(s.HadCOT && !old.HadCOT, "COT")
 	add(s.Negotiated && !old.Negotiated, "codec negotiated")
-	add(s.Codec != old.Codec || s.NbUP != old.NbUP, "%s in %s to %s (IPBCP %d)", s.Codec, map[bool]string{true: "Nb UP", false: "RTP"}[s.NbUP], s.Remote, s.IPBCP)
+	add(s.Codec != old.Codec || s.NbUP != old.NbUP, "%s in %s to %s (IPBCP %d)", s.Codec, either(s.NbUP, "Nb UP", "RTP"), s.Remote, s.IPBCP)
 	add(s.Refusals > old.Refusals, "change of codec refused")
 	add(s.Connected && !old.Connected, "connected")
 	add(s.Progress.Alerting && !old.Progress.Alerting, "ringing")

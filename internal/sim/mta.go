@@ -131,17 +131,7 @@ func (c *console) drive(n int, verb, arg string) error {
 		}
 		l.Detect(events[0])
 	case "say", "hear":
-		hertz, err := strconv.Atoi(arg)
-		switch {
-		case err != nil || hertz < 0 || hertz >= 4000:
-			return fmt.Errorf("%s takes a number of hertz below 4000", verb)
-		case verb == "say":
-			l.Say(float64(hertz))
-		case l.Hears(float64(hertz)):
-			c.print(fmt.Sprintf("line %d: hears %d Hz", n, hertz))
-		default:
-			c.print(fmt.Sprintf("line %d: does not hear %d Hz", n, hertz))
-		}
+		return c.tone(l, fmt.Sprint("line ", n), verb, arg)
 	default:
 		return fmt.Errorf("there is no command %q: type help", verb)
 	}

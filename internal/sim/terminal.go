@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -65,6 +66,25 @@ func wait(ctx context.Context, howLong string) error {
 	select {
 	case <-time.After(d):
 	case <-ctx.Done():
+	}
+	return nil
+}
+
+// A party is a line or a call, as far as its audio goes.
+type party interface {
+	Say(hertz float64)
+	Hears(hertz float64) bool
+}
+
+// tone runs the commands say and hear.
+func (t *terminal) tone(p party, name, verb, arg string) error {
+	switch hertz, err := strconv.Atoi(arg); {
+	case err != nil || hertz < 0 || hertz >= 4000:
+		return fmt.Errorf("%s takes a number of hertz below 4000", verb)
+	case verb == "say":
+		p.Say(float64(hertz))
+	default:
+		t.print(fmt.Sprintf("%s: %s %d Hz", name, either(p.Hears(float64(hertz)), "hears", "does not hear"), hertz))
 	}
 	return nil
 }

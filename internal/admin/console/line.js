@@ -43,7 +43,7 @@ export function linePage(_, number) {
 }
 
 const remedies = {
-  unreachable: (line) => `${line.heard ? `Its MTA was last heard ${ago(line.heard)}.` : "Its MTA has never been heard."} Check its power, its network and its address in lines.csv.`,
+  unreachable: (line) => `${line.last_heard ? `Its MTA was last heard ${ago(line.last_heard)}.` : "Its MTA has never been heard."} Check its power, its network and its address in lines.csv.`,
   unknown: () => "Audit it, to ask now.",
 };
 
@@ -60,14 +60,14 @@ function diagnose(line, status) {
     status.draining && notice("warn", "The gateway is draining.", "Only emergency calls are taken."),
   ].filter(Boolean);
   if (found.length) return found;
-  return notice("good", "This line is in service.", line.heard && `Its MTA was last heard ${ago(line.heard)}.`);
+  return notice("good", "This line is in service.", line.last_heard && `Its MTA was last heard ${ago(line.last_heard)}.`);
 }
 
 const device = (line) => facts(
   ["Endpoint", mono(line.endpoint)],
   ["Node", line.node],
   ["Address", line.address ? mono(line.address) : "not known"],
-  ["Last heard", line.heard ? `${moment(line.heard)}, ${ago(line.heard)}` : "never"],
+  ["Last heard", line.last_heard ? `${moment(line.last_heard)}, ${ago(line.last_heard)}` : "never"],
   ["Protocol", line.protocol],
   ["Codecs", line.codecs?.join(", ")],
   ["Calls now", line.calls?.map((id) => [h("a.mono", { href: path`#/calls/${id}` }, id), " "])]);

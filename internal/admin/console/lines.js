@@ -31,7 +31,7 @@ export function unprovisionedPage() {
       h("p.dim", "These have called in, and no line has their domain. Add or correct the endpoint in lines.csv, and reload."),
       card(null, rows)),
     refresh: async () => fill(rows, table([
-      ["Domain", (s) => mono(s.domain)], ["Address", (s) => mono(s.address)], ["First heard", (s) => ago(s.heard), "wide"],
+      ["Domain", (s) => mono(s.domain)], ["Address", (s) => mono(s.address)], ["First heard", (s) => ago(s.first_heard), "wide"],
     ], await get("/unprovisioned"), "Every MTA that has called in has a line.")),
   };
 }

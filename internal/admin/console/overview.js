@@ -53,7 +53,7 @@ function dropped(s) {
   const counts = [
     ["RTP from strangers", s.rtp_strangers], ["RTP that failed authentication", s.rtp_unauthentic], ["Malformed RTP", s.rtp_malformed],
     ["RTP that could not be sent", s.rtp_unsent], ["Malformed NCS", s.ncs_malformed], ["Refused NCS", s.ncs_refused],
-    ["Trunk messages", s.trunk_dropped], ["Call records", s.records_lost],
+    ["NCS over its rate", s.ncs_over_rate], ["Trunk messages", s.trunk_dropped], ["Call records", s.records_lost],
   ].filter(([, n]) => n);
   return counts.length > 0 && card("Dropped since the start", facts(...counts.map(([name, n]) => [name, count(n)])));
 }

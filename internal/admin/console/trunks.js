@@ -83,7 +83,7 @@ export function gatewaysPage() {
     view: h("div.stack", h("header.title", h("h1", "Media gateways")), card(null, rows)),
     refresh: async () => fill(rows, table([
       ["Gateway", (g) => g.name], ["State", (g) => badge(g.state)], ["Contexts", (g) => count(g.contexts), "n"],
-      ["Load to shed", (g) => (g.reduction ? h("span.warn", `${g.reduction} %`) : "none"), "n"],
+      ["Load to shed", (g) => (g.reduction_percent ? h("span.warn", `${g.reduction_percent} %`) : "none"), "n"],
     ], await get("/gateways"), "The settings have no [controller], so all audio goes through tandem's own relay.")),
   };
 }

@@ -85,7 +85,7 @@ type Stranger struct {
 	Domain  string         `json:"domain"`
 	Address netip.AddrPort `json:"address"`
 	// Heard is when it first called in from there.
-	Heard time.Time `json:"heard"`
+	Heard time.Time `json:"first_heard"`
 }
 
 // Strangers returns them, the latest first.

@@ -48,7 +48,7 @@ type Status struct {
 	State    State  `json:"state"`
 	Contexts int    `json:"contexts"`
 	// Reduction is the percentage of new calls that it has asked to be spared.
-	Reduction int `json:"reduction"`
+	Reduction int `json:"reduction_percent"`
 }
 
 // New starts to look for the BIWFs. It must come before the link set starts.
