@@ -34,10 +34,10 @@ func parseBER(b []byte) (*Message, error) {
 		if e := p.error(0); p.fault == nil {
 			m.Error = e
 		}
-	case p.isFilled(1):
-		p.transactions(m)
 	default:
-		p.fail(p.level, "the message has no body")
+		p.need(1)
+		cut = p.descend() || cut
+		p.transactions(m)
 	}
 	if p.faults == nil && cut {
 		p.failAt(len(b), CodeMessageSyntax, "the message is cut short")
@@ -47,7 +47,9 @@ func parseBER(b []byte) (*Message, error) {
 
 // transactions goes on to the next after one that is bad.
 func (p *berParser) transactions(m *Message) {
-	p.descend()
+	if !p.more() {
+		p.fail(p.level, "the message has no body")
+	}
 	for all := p.input; p.more(); {
 		after := split(all, p.at, 0).after
 		if !p.keep(m, p.transaction()) {

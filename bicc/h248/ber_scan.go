@@ -247,10 +247,10 @@ func (p *berScanner) choice(at byte, read func(alternative byte)) {
 		return
 	}
 	p.nest(func() {
-		if place(p.tag) < 0 {
-			p.fail(p.level, "a choice has no alternative")
+		if place(p.tag) < 0 || split(p.input, p.at, 0).after < len(p.input) {
+			p.fail(p.level, "a choice must have one alternative")
 		} else if read(p.tag & numberMask); p.more() {
-			p.fail(p.level, "a choice has an unknown alternative, or two")
+			p.fail(p.level, "tag %02x is no alternative of this choice", p.tag)
 		}
 	})
 }

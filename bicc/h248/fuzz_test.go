@@ -47,6 +47,9 @@ func parseAndRewrite(t *testing.T, b []byte) {
 	if m == nil {
 		return
 	}
+	if err == nil && m.Error == nil && m.Transactions == nil {
+		t.Fatalf("%q was read as nothing, with no fault", b)
+	}
 	for _, e := range encodings {
 		out, err := m.Append(nil, e)
 		if err != nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"strings"
@@ -103,6 +104,35 @@ func TestBadBER(t *testing.T) {
 	}
 	for n := range good {
 		_, _ = faultsOf(t, good[:n])
+	}
+}
+
+func TestBERFieldsComeOnceAndInOrder(t *testing.T) {
+	good := must(must(Parse([]byte(header+"T=7{C=1{A=t01{M{O{MO=SO,RV=ON,RG=ON}}}}}"))).Append(nil, BER))
+	const mode, value, group = "\x80\x01\x00", "\x81\x01\xff", "\x82\x01\xff"
+	for _, bad := range []string{value + mode + group, mode + value + value, mode + "\x89\x01\xff" + group} {
+		_, err := faultsOf(t, bytes.Replace(good, []byte(mode+value+group), []byte(bad), 1))
+		if f := err.Faults[0]; f.ID != 7 || f.Error.Code != CodeCommandSyntax {
+			t.Errorf("%x gave %v", bad, err)
+		}
+	}
+	later := bytes.Replace(good, []byte(group+"\xa3\x00"), []byte("\xa3\x00\x89\x01\xff"), 1)
+	if m, err := Parse(later); err != nil || m.Transactions[0].Actions[0].Commands[0].Media.Streams[0].ReserveGroup != 0 {
+		t.Errorf("a field of a later version gave %v", err)
+	}
+}
+
+func TestBERWithAnyOctetChanged(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, text := range kinds() {
+		good := must(must(Parse(text)).Append(nil, BER))
+		for i := range good {
+			for _, c := range []byte{0, 0x80, good[i] | 0x80, good[i] ^ 1<<random.IntN(8)} {
+				changed := slices.Clone(good)
+				changed[i] = c
+				parseAndRewrite(t, changed)
+			}
+		}
 	}
 }
 

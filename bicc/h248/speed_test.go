@@ -4,7 +4,7 @@ import "testing"
 
 func TestAllocations(t *testing.T) {
 	// For all the vectors together.
-	limits := [...]struct{ parse, write float64 }{Text: {115, 30}, Compact: {115, 30}, BER: {125, 20}}
+	limits := [...]struct{ parse, write float64 }{Text: {115, 30}, Compact: {115, 30}, BER: {75, 20}}
 	for _, e := range encodings {
 		var parse, write float64
 		for _, v := range vectors(t) {

@@ -248,3 +248,66 @@ func TestIdentitiesOfAnOutgoingCall(t *testing.T) {
 		x.released(16)
 	})
 }
+
+func TestAdditionalNumberAndSeveralDiversionsOfAnIncomingCall(t *testing.T) {
+	number := func(code bicc.ParamCode, digits string) bicc.Param {
+		return rig.Must(bicc.Number{Nature: bicc.International, Digits: digits}.Param(code))
+	}
+	withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
+		const additionalCallingNumber = 6
+		d := x.offers(outside, plainALaw, nil,
+			bicc.Param{Code: bicc.GenericNumber, Value: append([]byte{additionalCallingNumber}, number(bicc.CallingNumber, "4930777").Value...)},
+			number(bicc.OriginalCalledNumber, "4930111"), number(bicc.RedirectingNumber, "4930222"),
+			bicc.Redirection{Count: 2, OriginalReason: bicc.RedirectedBusy, Reason: bicc.RedirectedNoReply}.Param())
+		d.Request.Has("sip:+4930777@", "<sip:+4930111@", "reason=user-busy", "<sip:+4930222@", "reason=no-answer")
+		x.refused(d)
+	})
+}
+
+func TestADataCallNeedsClearMode(t *testing.T) {
+	withRawTrunk(t, rig.Options{Media: "codecs = [\"PCMA\", \"CLEARMODE\"]"}, func(x rawTrunk) {
+		const rtpmap = "a=rtpmap:97 CLEARMODE/8000"
+		d := x.Proxy.Call("4930123456", rig.SDP("97", rtpmap))
+		if medium := x.want(bicc.IAM, "CLEARMODE/8000").Indicators().Medium; medium != bicc.Unrestricted {
+			x.Errorf("the IAM asks for the medium %d", medium)
+		}
+		d.Send("CANCEL", "").Want("487")
+		x.released(16)
+
+		x.dialsForData(tunnelled("Request", "97\r\n"+rtpmap+"\r\n"))
+		x.want(bicc.APM, "Accepted")
+		d = x.Proxy.Called("INVITE")
+		d.Request.Has("CLEARMODE/8000", "!PCMA")
+		x.refused(d)
+	})
+	withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
+		x.dialsForData(tunnelled("Request", plainALaw))
+		x.released(65)
+	})
+}
+
+func (x rawTrunk) dialsForData(request bicc.Element) {
+	called := rig.Must(bicc.Number{Nature: bicc.National, Digits: outside, Complete: true}.Param(bicc.CalledNumber))
+	x.say(bicc.IAM, append(bicc.Indicators{Medium: bicc.Unrestricted}.Params(), called, bicc.IPBearer(bicc.ConnectForward, request).Param())...)
+}
+
+func TestAnExchangeThatSetsUpNoBearerLosesTheCall(t *testing.T) {
+	withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
+		x.dials(outside, bicc.IPBearer(bicc.ConnectForward))
+		x.want(bicc.APM)
+		x.released(47)
+	})
+}
+
+func TestAPlain183IsNotSentUnderQ1912(t *testing.T) {
+	withRawTrunk(t, rig.Options{RawTrunk: `, causes = "q1912.5"`}, func(x rawTrunk) {
+		d := x.offers(outside, plainALaw, nil)
+		d.Respond(183, "")
+		rig.Pass(time.Second)
+		d.Respond(180, "")
+		if p := x.want(bicc.ACM).Progress(); !p.Alerting {
+			x.Errorf("the ACM says %+v", p)
+		}
+		x.refused(d)
+	})
+}

@@ -127,6 +127,29 @@ func TestAFailedCommandEndsAGatewaysTransaction(t *testing.T) {
 	})
 }
 
+func TestACallThatAGatewayRefusesGoesToTheNext(t *testing.T) {
+	onAWire(t, rig.Options{}, func(w *wire) {
+		startBIWF(w.Rig, 1, "")
+		w.rewrite(func(_ bool, text string) string { return strings.ReplaceAll(text, "Add = $", "Add = t01") })
+		first, _ := toLondon(w.Rig, "0")
+		second, _ := toLondon(w.Rig, "0")
+		gatewaysAre(w.Rig, "in-service 0, in-service 2")
+		first.Bye()
+		second.Bye()
+	})
+}
+
+func TestABearerThatTheGatewayReleasesEndsItsCall(t *testing.T) {
+	onAWire(t, rig.Options{}, func(w *wire) {
+		for general, cause := range map[string]string{"FT": "cause=47", "IW": "cause=127"} {
+			d, _ := toLondon(w.Rig, "0")
+			context, termination := w.added()
+			w.say("C=%s{N=%s{OE=1{g/cause{Generalcause=%s}}}}", context, termination, general)
+			d.OK("BYE").Has(cause)
+		}
+	})
+}
+
 func TestGracefulCancellation(t *testing.T) {
 	onAWire(t, emergencyByLondon, func(w *wire) {
 		w.say(`C=-{SC=ROOT{SV{MT=GR,RE="905"}}}`)

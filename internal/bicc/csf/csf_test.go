@@ -230,6 +230,45 @@ func TestCallControl(t *testing.T) {
 			s.peer(1, bicc.IAM, append(iam(), bicc.Param{Code: bicc.ApplicationTransport, Value: []byte{0x85, 0x81, 0x00, 0x87, 0, 0}})...)
 			s.peer(1, bicc.RLC)
 		}, "REL1", 0},
+		"no T9 or T6 for a priority call": {func(s *script) {
+			s.loop.Do(func() { _, _ = s.Dial(append(bicc.Indicators{Category: bicc.Priority}.Params(), iam()[4]), s) })
+			s.peer(1, bicc.ACM, acm...)
+			time.Sleep(time.Hour)
+			s.peer(1, bicc.ANM)
+			s.peer(1, bicc.SUS, bicc.Suspension(true))
+			time.Sleep(time.Hour)
+		}, "IAM1 up:ACM up:ANM up:SUS", 1},
+		"a repeat attempt has all that was sent": {func(s *script) {
+			_ = s.dial()
+			s.loop.Do(func() { _ = s.call.Send(bicc.COT, bicc.Continuity()) })
+			s.peer(1, bicc.RSC)
+		}, "IAM1 COT1 RLC1 IAM2 COT2", 1},
+		"a COT that reports a failure": {func(s *script) {
+			s.peer(2, bicc.IAM, append(bicc.Indicators{ExpectsCOT: true}.Params(), iam()[4])...)
+			s.peer(2, bicc.COT, bicc.Param{Code: bicc.ContinuityIndicators, Value: []byte{0}})
+			time.Sleep(t8 + time.Second)
+		}, "up:IAM REL2 released:41", 1},
+		"CFN ends no call, but a stray RLC does": {func(s *script) {
+			_ = s.dial()
+			s.peer(1, bicc.CFN, own(99).Param())
+			s.peer(1, bicc.ANM)
+			s.peer(1, bicc.RLC)
+		}, "IAM1 up:ANM REL1 released:111", 1},
+		"an unknown element is reported": {func(s *script) {
+			s.peer(2, bicc.IAM, append(iam(), bicc.BAT{{ID: 0x70, Compatibility: 0x85}}.Param())...)
+		}, "APM2 up:IAM", 1},
+		"UCIC for a GRS": {func(s *script) {
+			s.loop.Do(s.Reset)
+			s.peer(1, bicc.UCIC)
+			time.Sleep(time.Hour)
+			_ = s.dial()
+			s.peer(3, bicc.RSC)
+			_ = s.dial()
+		}, "GRS1 RLC3 IAM3", 1},
+		"a GRS for CICs that we do not have": {func(s *script) {
+			s.peer(4, bicc.GRS, bicc.Range{Count: 2}.Param())
+			s.peer(0, bicc.GRS, bicc.Range{Count: 2}.Param())
+		}, "UCIC4 GRA0", 0},
 		"surprises": {func(s *script) {
 			s.peer(1, bicc.REL, busy)
 			s.peer(1, bicc.RLC)

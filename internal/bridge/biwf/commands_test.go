@@ -1,10 +1,12 @@
 package biwf
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/tandemgw/tandem/bicc/h248"
+	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/h248/cbc"
 )
 
@@ -146,5 +148,33 @@ func TestFailedWildcardChangesNothing(t *testing.T) {
 		b.do("C=${MV=%s}", plain.ID)
 		b.fails(h248.CodeUnknownValue, "C=*{MF=*{M{O{MO=LB,BT/TunOpt=2}}}}")
 		b.holds(bearer.audit("M"), "MO=SR")
+	})
+}
+
+func TestLimits(t *testing.T) {
+	inService(t, "", func(b *bench) {
+		e := b.prepare(newContext)
+		for range anchor.MaxPorts - 1 {
+			b.prepare(e.context)
+		}
+		b.fails(h248.CodeContextFull, "C=%s{A=$}", e.context)
+		b.fails(h248.CodeNoResources, "C=%s{MF=%s{SG{%sbcg/brt}}}", e.context, e.ID, strings.Repeat("bcg/brt,", maxSignals))
+		e.modify("SG{dg/pt{tl=[%sd1]}}", strings.Repeat("d1,", maxKeys-1))
+		b.fails(h248.CodeNoResources, "C=%s{MF=%s{SG{dg/d1}}}", e.context, e.ID)
+	})
+}
+
+func TestASingleItemIsAnsweredWithItsDescriptor(t *testing.T) {
+	inService(t, "", func(b *bench) {
+		b.holds(b.prepare(newContext).audit("M{O{MO}},SA{rtp/ps}"), "MO=SR", "BT/TunOpt=2", "rtp/ps=0", "rtp/pr=0", "!BT/TIND")
+	})
+}
+
+func TestABearerWithNoCodecTakesTheLawOfItsUSI(t *testing.T) {
+	inService(t, "", func(b *bench) {
+		for usi, format := range map[string]string{"9090A2": "RTP/AVP 0\r\n", "9090A3": "RTP/AVP 8\r\n"} {
+			b.says(join(b.prepare(newContext), b.prepare(newContext), "L{\nv=0\nm=audio - - -\na=isup_usi:"+usi+"\n}"), format)
+		}
+		b.fails(h248.CodeUnsupportedMedia, "C=${A=${M{L{\nv=0\nm=data - - -\nb=AS:64\n}}}}") // as CLEARMODE is not in the settings
 	})
 }

@@ -231,3 +231,15 @@ func TestOldNewsIsNotRepeatedAfterNew(t *testing.T) {
 		}
 	})
 }
+
+func TestAControllerTakesOverFromOneThatIsOutOfContact(t *testing.T) {
+	started(t, bothControllers, func(b *bench) {
+		second := b.newScript(secondAddr)
+		b.registers(cbc.Restart)
+		second.registers(cbc.Restart)
+		call := b.prepare(newContext)
+		call.modify("SG{GB/EstBNC}") // whose Notify the first never answers
+		time.Sleep(time.Minute)
+		second.do("C=%s{S=%s}", call.context, call.ID)
+	})
+}
