@@ -3,6 +3,7 @@ package loop
 import (
 	"log/slog"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -82,5 +83,36 @@ func TestDoneWaitsForAnEventOnAnotherGoroutine(t *testing.T) {
 		if <-l.Done(); time.Since(began) != time.Second {
 			t.Error("it was done after", time.Since(began))
 		}
+	})
+}
+
+func TestAFullBacklogPushesBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, free := New(slog.Default(), 2), make(chan struct{})
+		var taken, ran atomic.Int32
+		l.Post(func() { <-free })
+		for range 9 {
+			go func() {
+				if l.Post(func() { ran.Add(1) }) {
+					taken.Add(1)
+				}
+			}()
+		}
+		if synctest.Wait(); taken.Load() != 2 || l.Backlog() != 2 {
+			t.Errorf("%d were taken, and %d wait", taken.Load(), l.Backlog())
+		}
+		close(free)
+		if synctest.Wait(); ran.Load() != 9 {
+			t.Errorf("%d have run", ran.Load())
+		}
+
+		// Those that wait to post are let go when it stops.
+		l.Post(func() { <-time.After(time.Second) })
+		for range 5 {
+			go l.Post(func() { t.Error("an event has run after the stop") })
+		}
+		synctest.Wait()
+		l.Stop()
+		<-l.Done()
 	})
 }
