@@ -107,6 +107,7 @@ linters:
           list-mode: lax
           deny: *module
           allow:
+            - github.com/tandemgw/tandem/internal/heap
             - github.com/tandemgw/tandem/internal/netaddr
             - github.com/tandemgw/tandem/internal/settings
             - github.com/tandemgw/tandem/internal/shed

@@ -6,11 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
-	"os"
-	"path/filepath"
-	"strings"
 	"sync"
 	"time"
 
@@ -82,24 +77,13 @@ func calls(ctx context.Context) error {
 	})
 }
 
-// inUse is the plugin's heap after a collection, and all that the host has resident.
-func (t *tandem) inUse(ctx context.Context) (int, error) {
-	token, err := os.ReadFile(filepath.Join(t.city.Dir, "state", "admin-token"))
-	if err != nil {
-		return 0, err
+// peakMemory returns the most that a contender has resident in that time, once its start or its last call's set-up is behind it.
+func (c *contender) peakMemory(ctx context.Context, watch time.Duration) (peak int, err error) {
+	err = pause(ctx, 3*time.Second)
+	for end := time.Now().Add(watch); err == nil && time.Now().Before(end); err = pause(ctx, 250*time.Millisecond) {
+		peak = max(peak, c.processes[0].Memory())
 	}
-	req, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+t.city.Admin.String()+"/debug/pprof/heap?gc=1&debug=1", nil)
-	req.Header.Set("Authorization", "Bearer "+strings.TrimSpace(string(token)))
-	res, err := http.DefaultClient.Do(req)
-	if err != nil {
-		return 0, err
-	}
-	defer res.Body.Close()
-	profile, _ := io.ReadAll(res.Body)
-	_, figure, _ := strings.Cut(string(profile), "# HeapAlloc = ")
-	var heap int
-	_, err = fmt.Sscan(figure, &heap)
-	return heap + load.Memory(t.city.PID()), err
+	return peak, err
 }
 
 func memory(ctx context.Context) error {
@@ -107,16 +91,16 @@ func memory(ctx context.Context) error {
 	return unpinned(func(s stage) error {
 		trial := func(t *tandem) func() (sample, error) {
 			return func() (sample, error) {
-				var idle, live int
+				var idle int
 				m, err := calling(ctx, s, func(ctx context.Context, s stage) (*contender, error) {
 					c, err := t.enter(ctx, s)
 					if err == nil {
-						idle = c.processes[0].Memory()
-						live, err = t.inUse(ctx)
+						// The keep-alive's audits make garbage, of which 100,000 lines collect one lot in about 20 s.
+						idle, err = c.peakMemory(ctx, *lasting*time.Duration(1+5*t.lines/many))
 					}
 					return c, err
 				}, 3**lasting, nil)()
-				return append(m, float64(idle), t.started.Seconds(), float64(live)), err
+				return append(m, float64(idle), t.started.Seconds()), err
 			}
 		}
 		talking := func() (sample, error) {
@@ -126,18 +110,17 @@ func memory(ctx context.Context) error {
 			}
 			defer c.close()
 			defer s.audio.Hush()
-			idle := c.processes[0].Memory()
-			up, err := c.place(ctx, calls)
+			idle, interrupted := c.peakMemory(ctx, time.Second)
+			up, failed := c.place(ctx, calls)
 			s.talk(up)
-			err = errors.Join(err, pause(ctx, *lasting))
-			return sample{float64(c.processes[0].Memory()-idle) / calls}, err
+			busy, err := c.peakMemory(ctx, *lasting)
+			return sample{float64(busy-idle) / calls}, errors.Join(interrupted, failed, err)
 		}
 		m, err := alternate(trial(&tandem{lines: few}), trial(&tandem{lines: many}), talking)
 		if err != nil {
 			return err
 		}
-		report("Memory per idle line, in use", " KB", (m[1][4]-m[0][4])/(many-few)/1000, atMost(2))
-		report("Memory per idle line, resident just after the start", " KB", (m[1][2]-m[0][2])/(many-few)/1000, atMost(2))
+		report("Memory per idle line", " KB", (m[1][2]-m[0][2])/(many-few)/1000, atMost(2))
 		report("Memory per relayed call", " KB", m[2][0]/1000, atMost(100))
 		report("100,000 lines: loaded and listening", " s", m[1][3], atMost(2))
 		compare("100,000 lines: CPU per call", " µs", m[1][0], "1,000 lines", m[0][0], atMost(1.1))

@@ -19,6 +19,7 @@ import (
 	"github.com/tandemgw/tandem/internal/bridge"
 	"github.com/tandemgw/tandem/internal/cluster/natsbus"
 	"github.com/tandemgw/tandem/internal/contract"
+	"github.com/tandemgw/tandem/internal/heap"
 	"github.com/tandemgw/tandem/internal/locker"
 	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
@@ -45,6 +46,7 @@ func Run() error {
 	ctx, cancel := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer cancel()
 
+	go heap.Pace(ctx)
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(os.Getenv(contract.LogLevelEnv)))
 	out := newLogQueue(os.Stderr) // before Serve replaces os.Stderr

@@ -16,6 +16,7 @@ import (
 	"github.com/emiago/sipgo"
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/tandemgw/tandem/internal/heap"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/plugin"
@@ -34,6 +35,7 @@ func Run(ctx context.Context, binary, settingsPath string, debug bool) error {
 	if debug {
 		s.Log.Level = slog.LevelDebug
 	}
+	go heap.Pace(ctx)
 	log := slog.New(s.Log.Handler(os.Stderr))
 	var sockets *sockets
 	if s.SIP != nil { // first, so that SIP is listening by the time that /healthz answers
