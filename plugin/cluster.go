@@ -14,9 +14,9 @@ func (g *Gateway) HasNode(addr netip.Addr) bool {
 	return c != nil && slices.Contains(c.GetAddresses(), addr.String())
 }
 
-// Honours reports whether a [Setup.Pass] is one that a node of the gateway's cluster has
+// AcceptsPass reports whether a [Setup.Pass] is one that a node of the gateway's cluster has
 // made for this node. Like [Gateway.Owns], it does not ask the plugin.
-func (g *Gateway) Honours(pass string) bool {
+func (g *Gateway) AcceptsPass(pass string) bool {
 	c := g.cluster.Load()
 	return contract.OpenPass(pass, c.GetKey(), c.GetNode()) != nil
 }

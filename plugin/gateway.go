@@ -196,9 +196,7 @@ func (g *Gateway) Shutdown(ctx context.Context) error {
 // awaitPlugin returns the plugin after that one, or nil if none comes for as long as calls wait for one.
 func (g *Gateway) awaitPlugin(last *instance) *instance {
 	for timeout := time.After(resumeTimeout); ; {
-		g.mu.Lock()
-		in, changed := g.current, g.changed
-		g.mu.Unlock()
+		in, changed := g.present()
 		if in != nil && in != last {
 			return in
 		}
@@ -228,4 +226,11 @@ func (g *Gateway) running() (*instance, error) {
 		return nil, ErrUnavailable
 	}
 	return g.current, nil
+}
+
+// present returns the plugin that runs, or nil, and a channel that is closed when that changes.
+func (g *Gateway) present() (*instance, <-chan struct{}) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.current, g.changed
 }

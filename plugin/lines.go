@@ -23,7 +23,7 @@ type Line struct {
 	Account *Account
 }
 
-// A LineState says what a line is doing.
+// A LineState says what a line is doing. Later versions may add states.
 type LineState string
 
 // The states of a line.
@@ -45,7 +45,7 @@ const (
 
 // InService reports whether the line's MTA is known to be working, with this gateway.
 func (s LineState) InService() bool {
-	return s != LineUnknown && s != LineUnreachable && s != LineOutOfService && s != LineElsewhere && s != LineRemoved
+	return s == LineIdle || s == LineOffHook || s == LineRinging || s == LineInCall
 }
 
 // An Account is what a line needs to register with a SIP provider.
@@ -91,9 +91,7 @@ func (g *Gateway) Lines(ctx context.Context) ([]Line, error) {
 func (g *Gateway) WatchLines(ctx context.Context) iter.Seq[Line] {
 	return func(yield func(Line) bool) {
 		for {
-			g.mu.Lock()
-			in, changed := g.current, g.changed
-			g.mu.Unlock()
+			in, changed := g.present()
 			if in != nil && in.lines(ctx, true, yield) == nil {
 				return
 			}

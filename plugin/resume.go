@@ -71,9 +71,7 @@ func (c *Call) resume(last *instance, ended func()) (*legStream, error) {
 	ctx, cancel := context.WithTimeout(g.ctx, resumeTimeout)
 	defer cancel()
 	for hungUp := c.done; ; {
-		g.mu.Lock()
-		in, changed := g.current, g.changed
-		g.mu.Unlock()
+		in, changed := g.present()
 		if in != nil && in != last {
 			s, _, err := in.openLeg(ctx, &contract.HostEvent{Kind: &contract.HostEvent_Resume{Resume: &contract.Resume{Leg: c.leg, Held: c.held}}})
 			if cause, refused := err.(Cause); refused { //nolint:errorlint // ErrUnavailable wraps one too

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tandemgw/tandem/internal/bridge"
+	"github.com/tandemgw/tandem/internal/bridge/biwf"
 	"github.com/tandemgw/tandem/internal/osnet"
 	"github.com/tandemgw/tandem/internal/settings"
 )
@@ -47,7 +48,7 @@ func runBIWF(ctx context.Context, path string) error {
 		return err
 	}
 	defer engine.Close()
-	g, err := bridge.StartBIWF(s, engine, osnet.Network{}, log)
+	g, err := biwf.Start(s, engine, osnet.Network{}, log)
 	if err != nil {
 		return err
 	}

@@ -1,8 +1,5 @@
 // Package bridge is the gateway that runs inside the plugin process: calls,
 // routing, and a leg each for the host, the lines and the trunks.
-//
-// It is wired up by the tandem command and is not an API for other programs.
-// Those use package plugin.
 package bridge
 
 import (
@@ -29,7 +26,6 @@ import (
 	"github.com/tandemgw/tandem/internal/shed"
 	"github.com/tandemgw/tandem/internal/store"
 	"github.com/tandemgw/tandem/internal/trace"
-	"github.com/tandemgw/tandem/plugin"
 )
 
 const (
@@ -200,76 +196,15 @@ func (g *Gateway) tell(m *contract.PluginControl) bool {
 	}
 }
 
-// drain refuses all but emergency calls, and tells the host when the last one has ended.
-func (g *Gateway) drain() {
-	g.stopping, g.sw.Draining = true, true
-	if g.sw.Len() > 0 {
-		g.loop.After(pollInterval, g.drain)
-		return
-	}
-	g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Drained{}})
-}
+// Why the operator's request cannot be met. Any other error says what stands in its way.
+var (
+	ErrNotFound = errors.New("not found")
+	ErrStopped  = errors.New("the gateway has stopped")
+)
 
-// clear releases every call but the emergency ones.
-func (g *Gateway) clear() {
-	for c := range g.sw.Calls() {
-		if !c.Emergency {
-			c.Release(plugin.CauseTemporaryFailure)
-		}
-	}
-}
-
-// Close releases every call on every leg, and closes the signalling sockets.
-func (g *Gateway) Close() {
-	g.loop.Do(func() {
-		g.drain()
-		for c := range g.sw.Calls() {
-			c.Release(plugin.CauseTemporaryFailure)
-		}
-	})
-	for deadline := time.Now().Add(releaseTimeout); !g.quiet() && time.Now().Before(deadline); {
-		time.Sleep(pollInterval)
-	}
-	if g.node != nil && g.loop.Do(func() {}) { // unless it has been abandoned to the next process
-		g.node.Leave()
-	}
-	g.loop.Stop()
-	g.closeSockets()
-}
-
-func (g *Gateway) closeSockets() { g.closed.Do(g.closeOnce) }
-
-func (g *Gateway) closeOnce() {
-	<-g.loop.Done()
-	if g.node != nil {
-		g.node.Close()
-	}
-	if g.bus != nil {
-		g.bus.Close()
-	}
-	g.links.Close()
-	if g.controller != nil {
-		g.controller.Close()
-	}
-	if g.agent != nil {
-		_ = g.agent.Conn.Close()
-	}
-	g.reading.Wait()
-	g.hep.Close()
-	if err := g.store.Close(); err != nil {
-		g.log.Error("the last changes were not stored", "error", err)
-	}
-}
-
-// quiet reports whether every peer has heard that its calls have ended.
-func (g *Gateway) quiet() bool {
-	quiet := true
-	g.loop.Do(func() {
-		quiet = g.host.Streams() == 0 && (g.agent == nil || g.agent.Quiet())
-		for _, biwf := range g.mediaGateways() {
-			quiet = quiet && biwf.Contexts == 0
-		}
-		quiet = quiet && g.trunks.Quiet()
-	})
-	return quiet
+// do runs f on the loop.
+func (g *Gateway) do(f func() error) error {
+	err := ErrStopped
+	g.loop.Do(func() { err = f() })
+	return err
 }

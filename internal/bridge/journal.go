@@ -55,7 +55,7 @@ func (g *Gateway) resume() error {
 		case sameHost && entries[id].Sides != nil:
 			g.sw.Resume(entries[id], resumers)
 		default:
-			g.sw.Close(entries[id], last.Alive)
+			g.sw.CloseRecord(entries[id], last.Alive)
 		}
 	}
 	if len(entries) > 0 {
@@ -76,14 +76,4 @@ func (g *Gateway) stayAlive() {
 			g.noteRun()
 		}
 	})
-}
-
-// Abandon stops the gateway with no word to any peer, and leaves its calls to the next one
-// that its host starts. With fresh, the journal first gets their present state; without, it is as after a crash.
-func (g *Gateway) Abandon(fresh bool) {
-	g.loop.Do(func() {
-		g.sw.Abandon(fresh)
-		g.loop.Stop()
-	})
-	g.closeSockets()
 }

@@ -27,9 +27,11 @@ func TestCodecsAreSharedBeforeTheyAreConverted(t *testing.T) {
 	})
 }
 
+const key = " inline:MDEyMzQ1Njc4OTAxMjM0NTY3ODkwMTIzNDU2Nzg5"
+
+func secure(lines ...string) string { return strings.Replace(rig.SDP("0", lines...), "AVP", "SAVP", 1) }
+
 func TestSDES(t *testing.T) {
-	const key = " inline:MDEyMzQ1Njc4OTAxMjM0NTY3ODkwMTIzNDU2Nzg5"
-	secure := func(lines ...string) string { return strings.Replace(rig.SDP("0", lines...), "AVP", "SAVP", 1) }
 	rig.Run(t, rig.Options{Media: `srtp = "require"`}, func(r *rig.Rig) {
 		for _, offer := range []string{rig.SDP("0"), secure("a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:c2hvcnQ="), secure("a=crypto:1 AES_CM_128_HMAC_SHA1_80" + key + " UNENCRYPTED_SRTP")} {
 			r.Proxy.Call(rig.Line1, offer).Want("488")

@@ -1,14 +1,8 @@
 package bridge
 
 import (
-	"context"
-	"errors"
 	"slices"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
-	"github.com/tandemgw/tandem/internal/contract"
 	"github.com/tandemgw/tandem/internal/settings"
 )
 
@@ -96,30 +90,4 @@ func (g *Gateway) load(s *settings.Settings) (linesAdded, linesRemoved int) {
 	g.routeEmergencies(g.otherTrunks())
 	g.trimRecords(s.Records)
 	return linesAdded, linesRemoved
-}
-
-// Why the operator's request cannot be met. Any other error says what stands in its way.
-var (
-	ErrNotFound = errors.New("not found")
-	ErrStopped  = errors.New("the gateway has stopped")
-)
-
-// do runs f on the loop.
-func (g *Gateway) do(f func() error) error {
-	err := ErrStopped
-	g.loop.Do(func() { err = f() })
-	return err
-}
-
-// Reload implements the contract.
-func (s *Server) Reload(context.Context, *contract.Empty) (*contract.Reloaded, error) {
-	g := s.gateway.Load()
-	if g == nil {
-		return nil, errNotStarted
-	}
-	r, err := g.Reload()
-	if err != nil {
-		return nil, status.Error(codes.FailedPrecondition, err.Error())
-	}
-	return &contract.Reloaded{Waiting: r.Waiting, Count: r.count}, nil
 }

@@ -132,7 +132,7 @@ func (g *Gateway) obey(stream contract.Gateway_ControlServer) {
 		}
 		switch o := order.GetKind().(type) {
 		case *contract.HostControl_Ping: // through the loop, because that is what can freeze
-			g.loop.Post(func() { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Pong{}}) })
+			g.loop.Run(func() { g.tell(&contract.PluginControl{Kind: &contract.PluginControl_Pong{}}) })
 		case *contract.HostControl_Drain:
 			g.loop.Post(g.drain)
 		case *contract.HostControl_HandOver:
@@ -177,4 +177,17 @@ func (s *Server) SetMessageWaiting(_ context.Context, r *contract.MessageWaiting
 		err = status.Error(codes.NotFound, "no line has that number")
 	}
 	return &contract.Empty{}, err
+}
+
+// Reload implements the contract.
+func (s *Server) Reload(context.Context, *contract.Empty) (*contract.Reloaded, error) {
+	g := s.gateway.Load()
+	if g == nil {
+		return nil, errNotStarted
+	}
+	r, err := g.Reload()
+	if err != nil {
+		return nil, status.Error(codes.FailedPrecondition, err.Error())
+	}
+	return &contract.Reloaded{Waiting: r.Waiting, Count: r.count}, nil
 }

@@ -3,6 +3,7 @@ package bridge
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/tandemgw/tandem/internal/bridge/host"
 	"github.com/tandemgw/tandem/internal/bridge/line"
@@ -10,7 +11,11 @@ import (
 	"github.com/tandemgw/tandem/internal/dialplan"
 )
 
-const linesPerBatch = 1000
+const (
+	linesPerBatch = 1000
+	// watchPause follows each batch of changes, so that busy lines wake the host seldom and a quiet one is not late.
+	watchPause = 50 * time.Millisecond
+)
 
 // A watcher holds the latest state of each line that has changed since it was
 // last read, so a slow host costs one entry per line at most.
@@ -55,6 +60,7 @@ func (s *Server) Lines(r *contract.LinesRequest, stream contract.Gateway_LinesSe
 		if err == nil {
 			err = sendLines(stream, statuses)
 		}
+		time.Sleep(watchPause)
 	}
 	return err
 }

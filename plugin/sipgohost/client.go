@@ -95,8 +95,11 @@ func localFailure(err error) *sip.Response {
 	if errors.Is(err, sip.ErrTransactionTimeout) || errors.Is(err, sip.ErrTransactionCanceled) || err == nil {
 		status = sip.StatusRequestTimeout
 	}
-	return sip.NewResponse(status, statusText[status])
+	return assumed(status)
 }
+
+// assumed is a response that no peer has sent.
+func assumed(status int) *sip.Response { return sip.NewResponse(status, statusText[status]) }
 
 // hopFailed reports whether a response says that the next hop, and not the called party, is the trouble (RFC 3263 4.3).
 func hopFailed(res *sip.Response) bool {

@@ -16,7 +16,7 @@ const (
 
 // passOf returns "" unless the INVITE is one that another node has passed to this one.
 func (h *Host) passOf(r *request) string {
-	if pass := value(r, passHeader); pass != "" && h.gateway.Honours(pass) {
+	if pass := value(r, passHeader); pass != "" && h.gateway.AcceptsPass(pass) {
 		return pass
 	}
 	return ""
@@ -33,6 +33,6 @@ func (a *attempt) awaitNode() {
 		o := a.outgoing
 		a.abandon() // a node that comes back must not ring for a call that has gone elsewhere
 		a.cancel(o.s.causeOfCancel())
-		o.fail(sip.NewResponse(sip.StatusServiceUnavailable, statusText[sip.StatusServiceUnavailable]))
+		o.fail(assumed(sip.StatusServiceUnavailable))
 	})
 }

@@ -62,7 +62,7 @@ func (h *Host) take(r *request, alone bool) (taken bool) {
 		r.reply(sip.StatusServiceUnavailable)
 	case r.Method == sip.OPTIONS && tag == "":
 		r.reply(sip.StatusOK, capabilities()...)
-	case tag == "" && !strings.Contains(allowedMethods, string(r.Method)):
+	case tag == "" && !slices.Contains(strings.Split(allowedMethods, ", "), string(r.Method)):
 		r.reply(sip.StatusMethodNotAllowed, capabilities()...)
 	default:
 		r.reply(sip.StatusCallTransactionDoesNotExists)

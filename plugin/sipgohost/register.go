@@ -54,7 +54,7 @@ func (h *Host) register(ctx context.Context) {
 	defer l.Stop()
 	h.registrar.Store(r)
 	for line := range h.gateway.WatchLines(ctx) {
-		l.Post(func() { r.follow(line) })
+		l.Run(func() { r.follow(line) })
 	}
 }
 

@@ -155,7 +155,7 @@ func (s *session) follow(call *plugin.Call, self plugin.Party) {
 // dial passes an INVITE to the gateway.
 func (s *session) dial(r *request, setup plugin.Setup) *serverInvite {
 	// RFC 3261 8.2.2.2. A fork to two of our numbers is two calls, and not one that has merged.
-	if !s.claim(fmt.Sprint("INVITE ", r.CallID().Value(), tagOf(r.From().Params), r.CSeq().SeqNo, setup.To)) {
+	if !s.claim(fmt.Sprintf("INVITE %s %s %d %s", r.CallID().Value(), tagOf(r.From().Params), r.CSeq().SeqNo, setup.To)) {
 		r.reply(sip.StatusLoopDetected)
 		return nil
 	}

@@ -90,7 +90,7 @@ func (l *leg) transfer(o *outgoing, id uint32) {
 	o.answered = func(target *leg) {
 		if target.takeAudio() != nil {
 			target.hangUp(plugin.CauseBearerUnsupported)
-			o.failed(sip.NewResponse(sip.StatusNotAcceptableHere, statusText[sip.StatusNotAcceptableHere]))
+			o.failed(assumed(sip.StatusNotAcceptableHere))
 			return
 		}
 		s.current = target

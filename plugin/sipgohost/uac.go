@@ -71,7 +71,7 @@ func (o *outgoing) aim() {
 		o.hops = []proxy{{hopOf(*o.target), *o.target}}
 	}
 	if len(o.hops) == 0 {
-		o.fail(sip.NewResponse(sip.StatusNotFound, statusText[sip.StatusNotFound]))
+		o.fail(assumed(sip.StatusNotFound))
 		return
 	}
 	o.try()

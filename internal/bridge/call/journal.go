@@ -88,7 +88,7 @@ func (sw *Switch) writeJournal() {
 		written = nil
 	}
 	stalled.Start(sw.loop.After, diskPatience, proceed)
-	sw.Journal.Sync(func() { sw.loop.Post(proceed) })
+	sw.Journal.Sync(func() { sw.loop.Run(proceed) })
 }
 
 func (c *Call) entry() Entry {
@@ -161,8 +161,8 @@ func (s *Side) proceed(until int) {
 
 var errLost = errors.New("the gateway has restarted, and the call could not be resumed")
 
-// Close gives the record of a call that has not outlived its process.
-func (sw *Switch) Close(e Entry, ended time.Time) {
+// CloseRecord ends the record of a call that has not outlived its process.
+func (sw *Switch) CloseRecord(e Entry, ended time.Time) {
 	c := &Call{Record: &e.Record, sw: sw}
 	c.State, c.Cause, c.EndedBy, c.Fault = Released, plugin.CauseTemporaryFailure, ByGateway, errLost.Error()
 	c.Ended = slices.MaxFunc([]time.Time{ended, c.Started, c.Connected}, time.Time.Compare)

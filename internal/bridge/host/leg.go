@@ -20,7 +20,8 @@ import (
 const (
 	attachTimeout = 5 * time.Second
 	longestDigit  = 5 * time.Second
-	outboxSize    = 64
+	// outboxSize is how many events may wait for the stream.
+	outboxSize = 64
 )
 
 var errHostBehind = errors.New("the host is not taking calls or their events")

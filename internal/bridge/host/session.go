@@ -229,7 +229,7 @@ func (s *session) describe(ours sdp.Media) []byte {
 		s.security.describe(&d, &ours, s.remote, s.RequireSRTP)
 	}
 	d.Media[s.remote.Index] = ours
-	if !bytes.Equal(d.Marshal(), s.last) {
+	if s.last == nil || !bytes.Equal(d.Marshal(), s.last) {
 		s.version++
 		d.Version = s.version
 		s.last = d.Marshal()

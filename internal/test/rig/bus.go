@@ -190,3 +190,8 @@ func (b bus) Append(ctx context.Context, key string, data []byte, after uint64) 
 }
 
 func (bus) Close() {}
+
+// DownBus returns a bus on which nothing ever answers.
+func DownBus() cluster.Bus {
+	return bus{&Storage{down: true, random: rand.New(rand.NewPCG(1, 1))}, ""}
+}

@@ -83,8 +83,8 @@ type Options struct {
 	Settings string
 	// Media replaces the keys of [media], but for its address.
 	Media string
-	// Ports is how many the relay has, whatever the settings say.
-	Ports uint16
+	// Ports is how many the relay has, whatever the settings say, and FirstPort where they start if that matters.
+	Ports, FirstPort uint16
 	// RawTrunk is more keys for the trunk for +49, each after a comma.
 	RawTrunk string
 	// NCS is the same for [ncs], and London for the trunk for +44.
@@ -151,7 +151,7 @@ func inBubble(t *testing.T, opts Options, body func(*Rig)) {
 	t.Helper()
 	// The relay's workers wait in the kernel, so they must be outside the bubble.
 	// Each test process has its own ports, or another might take one while a plugin restarts.
-	first := uint16(12000 + os.Getpid()%8*1000)
+	first := cmp.Or(opts.FirstPort, uint16(12000+os.Getpid()%8*1000))
 	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: first, LastPort: first + cmp.Or(opts.Ports, 1000) - 1})
 	if err != nil {
 		t.Fatal(err)
@@ -197,6 +197,9 @@ func (r *Rig) start(opts Options) {
 	r.closers = append(r.closers, r.Gateway.Close)
 	Pass(time.Second)
 }
+
+// Dir returns the folder of the settings, the lines and the state.
+func (r *Rig) Dir() string { return r.dir }
 
 // WriteFile replaces tandem.toml or lines.csv, for the plugin's next start.
 func (r *Rig) WriteFile(name, content string) {
