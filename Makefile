@@ -11,7 +11,7 @@ TESTFLAGS ?=
 # How long make fuzz runs each target.
 FUZZTIME ?= 5m
 
-.PHONY: build demo test test-codecs test-portable interop soak bench dist fuzz lint generate
+.PHONY: build demo test test-codecs test-portable interop soak bench dist fuzz lint generate api
 
 build:
 	CGO_ENABLED=0 go build $(STAMP) -trimpath -o bin/tandem ./cmd/tandem
@@ -71,3 +71,7 @@ generate:
 	GOBIN=$(TOOLS) go install $(PROTOC_GEN_GO_GRPC)
 	PATH="$(TOOLS):$$PATH" protoc --go_out=. --go_opt=module=$(MODULE) \
 		--go-grpc_out=. --go-grpc_opt=module=$(MODULE) plugin/gateway.proto
+
+# Adds new names to the lists of what is promised. See docs/compatibility.md.
+api:
+	TANDEM_ADD_TO_API=1 go test -count=1 -run Promised ./api ./cmd/tandem ./internal/admin ./internal/settings

@@ -10,7 +10,9 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func main() {
+func main() { os.Exit(execute(rootCommand())) }
+
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "tandem",
 		Short:         "A gateway between SIP, cable telephones (NCS) and BICC trunks",
@@ -21,7 +23,7 @@ func main() {
 	root.AddCommand(checkCommand(), initCommand(), importCommand())
 	root.AddCommand(decodeCommand(), versionCommand())
 	root.AddCommand(operatorCommands()...)
-	os.Exit(execute(root))
+	return root
 }
 
 // interruptible returns a context that ends on the first SIGINT or SIGTERM. A second one ends the process.

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tandemgw/tandem/internal/test/promise"
 )
 
 // everyKey finds the keys that the loader asks for, by giving it each section that it asks for until there are no more.
@@ -88,4 +90,17 @@ func TestTheManualHasEveryKeyAndNoOther(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestPromisedSettings(t *testing.T) {
+	var lines []string
+	for section, keys := range everyKey(t) {
+		for _, key := range keys {
+			lines = append(lines, section+": "+key)
+		}
+	}
+	for _, column := range columns {
+		lines = append(lines, "lines.csv: "+column)
+	}
+	promise.Keep(t, "settings.txt", lines)
 }
