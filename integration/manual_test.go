@@ -74,7 +74,7 @@ func TestTheManualsSettingsPassTheCheck(t *testing.T) {
 			"[media]": `address = "127.0.0.1"`, "[sip]": `listen = "127.0.0.1:5060"` + "\n" + `proxy = "127.0.0.1"`, "[ncs]": `listen = "127.0.0.1:2727"` + "\n" + `lines = "lines.csv"`,
 			"[biwf]": `listen = "127.0.0.1:2946"` + "\n" + `controller = "127.0.0.1:2947"`,
 		} {
-			if !strings.Contains(settings, section) {
+			if !strings.Contains("\n"+settings, "\n"+section) {
 				settings = section + "\n" + rest + "\n" + settings
 			}
 		}

@@ -50,6 +50,8 @@ type Options struct {
 	AllowUpgrade bool
 	// Logger gets the plugin's log, and what the supervisor does. The default is [slog.Default].
 	Logger *slog.Logger
+
+	_ [0]func() // not comparable, so that it can gain a field of any type
 }
 
 // acceptBacklog is how many calls can wait for [Gateway.Accept].
