@@ -33,7 +33,12 @@ type fleet struct {
 var fleetMedia = [2]netip.Addr{netip.MustParseAddr("127.0.0.31"), netip.MustParseAddr("127.0.0.32")}
 
 func newFleet(t *testing.T, transport, encoding string, lossy bool, vary ...func(*exchange.Config)) *fleet {
-	f, controller := &fleet{T: t, Lab: newLab(t, vary...)}, lab.FreePort()
+	return fleetIn(t, newLab(t, vary...), transport, encoding, lossy)
+}
+
+// fleetIn serves a lab whose trunks have their media on two gateways.
+func fleetIn(t *testing.T, l *lab.Lab, transport, encoding string, lossy bool) *fleet {
+	f, controller := &fleet{T: t, Lab: l}, lab.FreePort()
 	shared := fmt.Sprintf("transport = %q\nencoding = %q\n", transport, encoding)
 	f.Settings += fmt.Sprintf("[controller]\nlisten = %q\n%s", controller, shared)
 	for i := range f.processes {

@@ -19,7 +19,14 @@ type office struct {
 	pitch         map[lab.Phone]float64
 }
 
-func newOffice(t *testing.T) *office {
+// inEachOffice runs a test with the trunk's media in the relay, and with it on a gateway.
+func inEachOffice(t *testing.T, test func(*testing.T, *office)) {
+	t.Parallel()
+	t.Run("relay", func(t *testing.T) { test(t, newOffice(t, false)) })
+	t.Run("gateway", func(t *testing.T) { test(t, newOffice(t, true)) })
+}
+
+func newOffice(t *testing.T, onGateways bool) *office {
 	t.Parallel()
 	l := newLab(t)
 	l.CSV = strings.NewReplacer(
@@ -27,9 +34,14 @@ func newOffice(t *testing.T) *office {
 		"Front desk\n", "Front desk,1,yes,yes,yes,yes,yes\n", "Kitchen\n", "Kitchen,1\n",
 	).Replace(l.CSV)
 	l.Settings += "[services]\nno_answer = \"1s\"\necho_test = \"*43\"\n[emergency]\nroutes = [\"london\"]\n"
-	o := &office{T: t, Lab: l, desk: l.Lines[0], kitchen: l.Lines[1], sip: must(l.NewSIPPhone()), london: l.Trunks[0]}
+	o := &office{T: t, Lab: l, desk: l.Lines[0], kitchen: l.Lines[1], london: l.Trunks[0]}
+	if onGateways {
+		o.sip = fleetIn(t, l, "udp", "text", false).sip
+	} else {
+		o.sip = must(l.NewSIPPhone())
+		serve(t, l)
+	}
 	o.pitch = map[lab.Phone]float64{o.desk: 500, o.kitchen: 800, o.sip: 1100, o.london: 1900}
-	serve(t, l)
 	return o
 }
 
@@ -84,95 +96,101 @@ func (o *office) answers(p lab.Phone) {
 }
 
 func TestCallWaitingIsHeard(t *testing.T) {
-	o := newOffice(t)
-	o.do(lab.Connect(t.Context(), o.sip, o.desk))
-	o.do(o.london.Dial(t.Context(), o.desk.Number()))
-	o.do(o.desk.Await(t.Context(), ncs.WaitingTone1))
-	o.together(of(o.desk, o.sip), of(o.london))
-	o.desk.Flash()
-	o.together(of(o.desk, o.london), of(o.sip))
-	o.desk.Flash()
-	o.together(of(o.desk, o.sip), of(o.london))
-	o.do(o.desk.HangUp(t.Context()))
-	o.answers(o.desk) // the held call rings back
-	o.together(of(o.desk, o.london))
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.do(lab.Connect(t.Context(), o.sip, o.desk))
+		o.do(o.london.Dial(t.Context(), o.desk.Number()))
+		o.do(o.desk.Await(t.Context(), ncs.WaitingTone1))
+		o.together(of(o.desk, o.sip), of(o.london))
+		o.desk.Flash()
+		o.together(of(o.desk, o.london), of(o.sip))
+		o.desk.Flash()
+		o.together(of(o.desk, o.sip), of(o.london))
+		o.do(o.desk.HangUp(t.Context()))
+		o.answers(o.desk) // the held call rings back
+		o.together(of(o.desk, o.london))
+	})
 }
 
 func TestThreeWayAndTransferAreHeard(t *testing.T) {
-	o := newOffice(t)
-	o.do(lab.Connect(t.Context(), o.london, o.desk))
-	o.desk.Flash()
-	o.do(lab.Connect(t.Context(), o.desk, o.sip))
-	o.together(of(o.desk, o.sip), of(o.london))
-	o.desk.Flash()
-	o.together(of(o.desk, o.sip, o.london))
-	o.desk.Flash()
-	o.together(of(o.desk, o.london), of(o.sip))
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.do(lab.Connect(t.Context(), o.london, o.desk))
+		o.desk.Flash()
+		o.do(lab.Connect(t.Context(), o.desk, o.sip))
+		o.together(of(o.desk, o.sip), of(o.london))
+		o.desk.Flash()
+		o.together(of(o.desk, o.sip, o.london))
+		o.desk.Flash()
+		o.together(of(o.desk, o.london), of(o.sip))
 
-	o.desk.Flash()
-	o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
-	o.desk.Flash()
-	o.together(of(o.desk, o.kitchen, o.london))
-	o.do(o.desk.HangUp(t.Context()))
-	o.together(of(o.kitchen, o.london), of(o.desk))
-	o.do(lab.Part(t.Context(), o.london, o.kitchen))
-	o.do(o.AwaitIdle(t.Context()))
+		o.desk.Flash()
+		o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
+		o.desk.Flash()
+		o.together(of(o.desk, o.kitchen, o.london))
+		o.do(o.desk.HangUp(t.Context()))
+		o.together(of(o.kitchen, o.london), of(o.desk))
+		o.do(lab.Part(t.Context(), o.london, o.kitchen))
+		o.do(o.AwaitIdle(t.Context()))
+	})
 }
 
 func TestThirdPartyOutlastsTheFirst(t *testing.T) {
-	o := newOffice(t)
-	o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
-	o.desk.Flash()
-	o.do(o.desk.Dial(t.Context(), o.london.Number()))
-	o.do(o.london.Ring(t.Context()))
-	o.do(o.desk.Await(t.Context(), ncs.RingbackTone))
-	o.desk.Flash() // before the answer
-	o.together(of(o.desk, o.kitchen))
-	o.do(o.london.Answer(t.Context()))
-	o.together(of(o.desk, o.kitchen, o.london))
-	o.do(o.kitchen.HangUp(t.Context()))
-	o.together(of(o.desk, o.london), of(o.kitchen))
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.do(lab.Connect(t.Context(), o.desk, o.kitchen))
+		o.desk.Flash()
+		o.do(o.desk.Dial(t.Context(), o.london.Number()))
+		o.do(o.london.Ring(t.Context()))
+		o.do(o.desk.Await(t.Context(), ncs.RingbackTone))
+		o.desk.Flash() // before the answer
+		o.together(of(o.desk, o.kitchen))
+		o.do(o.london.Answer(t.Context()))
+		o.together(of(o.desk, o.kitchen, o.london))
+		o.do(o.kitchen.HangUp(t.Context()))
+		o.together(of(o.desk, o.london), of(o.kitchen))
+	})
 }
 
 func TestForwardedCallsAreHeard(t *testing.T) {
-	o := newOffice(t)
-	o.set("*92" + o.kitchen.Number())
-	for _, target := range of(o.kitchen, o.london) {
-		o.do(o.sip.Dial(t.Context(), o.desk.Number()))
-		o.answers(target)
-		await(t, "the answer", o.sip.Answered)
-		o.together(of(o.sip, target), of(o.desk))
-		o.do(lab.Part(t.Context(), o.sip, target))
-		o.set("*72" + o.london.Number())
-	}
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.set("*92" + o.kitchen.Number())
+		for _, target := range of(o.kitchen, o.london) {
+			o.do(o.sip.Dial(t.Context(), o.desk.Number()))
+			o.answers(target)
+			await(t, "the answer", o.sip.Answered)
+			o.together(of(o.sip, target), of(o.desk))
+			o.do(lab.Part(t.Context(), o.sip, target))
+			o.set("*72" + o.london.Number())
+		}
+	})
 }
 
 func TestPickupAndReturnCallAreHeard(t *testing.T) {
-	o := newOffice(t)
-	o.do(o.london.Dial(t.Context(), o.desk.Number()))
-	o.do(o.desk.Ring(t.Context()))
-	o.do(o.kitchen.Dial(t.Context(), "*8"))
-	o.together(of(o.kitchen, o.london), of(o.desk))
-	o.do(lab.Part(t.Context(), o.kitchen, o.london))
-	o.do(o.desk.Dial(t.Context(), "*69"))
-	o.answers(o.london)
-	o.together(of(o.desk, o.london))
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.do(o.london.Dial(t.Context(), o.desk.Number()))
+		o.do(o.desk.Ring(t.Context()))
+		o.do(o.kitchen.Dial(t.Context(), "*8"))
+		o.together(of(o.kitchen, o.london), of(o.desk))
+		o.do(lab.Part(t.Context(), o.kitchen, o.london))
+		o.do(o.desk.Dial(t.Context(), "*69"))
+		o.answers(o.london)
+		o.together(of(o.desk, o.london))
+	})
 }
 
 func TestEmergencyCallAndEchoAreHeard(t *testing.T) {
-	o := newOffice(t)
-	o.do(o.kitchen.Dial(t.Context(), "112"))
-	o.answers(o.london)
-	o.do(o.desk.Dial(t.Context(), "*43"))
-	o.together(of(o.kitchen, o.london))
-	o.desk.Say(o.pitch[o.desk])
-	await(t, "the echo", func() bool { return o.desk.Hears(o.pitch[o.desk]) })
-	o.do(o.desk.HangUp(t.Context()))
-	o.do(lab.Part(t.Context(), o.kitchen, o.london))
-	awaitRecords(t, o.Lab, 2)
-	for filter, caller := range map[string]*lab.Line{"true": o.kitchen, "false": o.desk} {
-		if records := must(lab.Get[[]bridge.Call](t.Context(), o.Lab, "/api/v1/records?emergency="+filter)); len(records) != 1 || records[0].From != caller.Number() {
-			t.Errorf("emergency=%s gave %+v", filter, records)
+	inEachOffice(t, func(t *testing.T, o *office) {
+		o.do(o.kitchen.Dial(t.Context(), "112"))
+		o.answers(o.london)
+		o.do(o.desk.Dial(t.Context(), "*43"))
+		o.together(of(o.kitchen, o.london))
+		o.desk.Say(o.pitch[o.desk])
+		await(t, "the echo", func() bool { return o.desk.Hears(o.pitch[o.desk]) })
+		o.do(o.desk.HangUp(t.Context()))
+		o.do(lab.Part(t.Context(), o.kitchen, o.london))
+		awaitRecords(t, o.Lab, 2)
+		for filter, caller := range map[string]*lab.Line{"true": o.kitchen, "false": o.desk} {
+			if records := must(lab.Get[[]bridge.Call](t.Context(), o.Lab, "/api/v1/records?emergency="+filter)); len(records) != 1 || records[0].From != caller.Number() {
+				t.Errorf("emergency=%s gave %+v", filter, records)
+			}
 		}
-	}
+	})
 }

@@ -277,6 +277,31 @@ func TestRouting(t *testing.T) {
 	})
 }
 
+func TestNumberFormat(t *testing.T) {
+	for format, from := range map[string]string{"national": "\x03\x13\x02\x52\x55\x10\x00", "international": "\x84\x13\x21\x20\x55\x05\x01\x00"} {
+		opts := rig.Options{Settings: "[dialplan]\ncountry = \"1\"\narea = \"202\"\n", RawTrunk: fmt.Sprintf(", number_format = %q", format)}
+		withRawTrunk(t, opts, func(x rawTrunk) {
+			phone := x.Pickup(1, "0114930123456")
+			x.want(bicc.IAM, from)
+			phone.HangUp()
+			x.released(16)
+		})
+	}
+}
+
+func TestOnlyAnEmergencyCallTakesAReservedCIC(t *testing.T) {
+	opts := rig.Options{London: ", emergency_reserve = 999", Settings: "[emergency]\nroutes = [\"london\"]\n"}
+	rig.Run(t, opts, func(r *rig.Rig) {
+		d, _ := toLondon(r, "0")
+		r.Proxy.Call(rig.London, rig.SDP("0")).Want("503").Has("cause=34")
+		r.Pickup(1, "112")
+		if to := r.Incoming(0).Status().To; to != "112" {
+			r.Errorf("the exchange has a call to %s", to)
+		}
+		d.Bye()
+	})
+}
+
 func TestDialPlan(t *testing.T) {
 	const plan = "[dialplan]\ncountry = \"1\"\narea = \"202\"\ndigit_map = \"([2-9]xxxxxx|011x.#|911)\"\n"
 	withRawTrunk(t, rig.Options{Settings: plan}, func(x rawTrunk) {
