@@ -28,7 +28,7 @@ func newCity(t *testing.T, lines, terminations int, vary ...func(*load.City)) ci
 		if log := c.Log(); t.Failed() || strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
 			var notable strings.Builder
 			for line := range strings.Lines(log) {
-				if !strings.Contains(line, "level=INFO") {
+				if !strings.Contains(line, "level=INFO") && !strings.Contains(line, `msg="call routed"`) {
 					notable.WriteString(line)
 				}
 			}

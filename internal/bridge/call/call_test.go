@@ -4,6 +4,8 @@ import (
 	"log/slog"
 	"slices"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/dialplan"
@@ -17,10 +19,11 @@ type fake struct {
 	anchor.Place
 	name     string
 	released []plugin.Cause
+	side     *Side
 }
 
 func (f *fake) String() string                          { return f.name }
-func (f *fake) NewLeg(*Side) Leg                        { return f }
+func (f *fake) NewLeg(s *Side) Leg                      { f.side = s; return f }
 func (f *fake) Released(cause plugin.Cause)             { f.released = append(f.released, cause) }
 func (f *fake) NewContext(func(error)) anchor.Context   { return f }
 func (f *fake) NewPlace(func(media.Digit)) anchor.Place { return f }
@@ -60,6 +63,53 @@ func TestPanicEndsOneCall(t *testing.T) {
 			t.Errorf("%d calls are up; released: %v, %v and %v", sw.Len(), caller.released, sound.released, faulty.released)
 		}
 	})
+}
+
+// A slowDisk is a journal whose writes end when the test says so.
+type slowDisk struct {
+	state State // of the last entry
+	ended func()
+}
+
+func (d *slowDisk) Put(_ string, e Entry) { d.state = e.State }
+func (d *slowDisk) Delete(string)         {}
+func (d *slowDisk) Sync(done func())      { d.ended = done }
+
+func TestAnAnswerWaitsForTheJournalButNotForEver(t *testing.T) {
+	for _, stalls := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			sw, disk, caller, callee := newSwitch(t), &slowDisk{}, &fake{}, &fake{}
+			sw.Journal = disk
+			sw.AddLine("1", callee)
+			var told []string
+			sw.loop.Do(func() {
+				caller.side, _ = sw.Originate(caller, Request{To: "1", Origin: caller})
+				caller.side.Say(Setup{Formats: []media.Format{media.PCMU.Format()}})
+			})
+			sw.loop.Do(func() { callee.side.Say(Answer{}) })
+			sw.loop.Do(func() {
+				caller.side.Durably(func() { told = append(told, "answer") })
+				caller.side.InTurn(func() { told = append(told, "the next") })
+			})
+			time.Sleep(diskPatience - time.Millisecond)
+			sw.loop.Do(func() {
+				if told != nil || disk.state != Answered {
+					t.Errorf("the caller has been told %q, and the journal has the call as %s", told, disk.state)
+				}
+			})
+			if stalls || t.Failed() {
+				time.Sleep(time.Millisecond)
+			} else {
+				disk.ended()
+			}
+			synctest.Wait()
+			sw.loop.Do(func() {
+				if !slices.Equal(told, []string{"answer", "the next"}) {
+					t.Errorf("the caller has been told %q", told)
+				}
+			})
+		})
+	}
 }
 
 func TestLongestPrefixWins(t *testing.T) {

@@ -183,7 +183,7 @@ func (d *Dialog) transact(ctx context.Context, request []byte) (message, error) 
 			switch status := res.status(); {
 			case res.header("CSeq") != cseq:
 			case status >= 300:
-				return res, Refusal{status, res.header("Retry-After")}
+				return res, fmt.Errorf("%s: %w (%s)", cseq, Refusal{status, res.header("Retry-After")}, res.header("Reason"))
 			case status >= 200:
 				return res, nil
 			default:
