@@ -109,12 +109,14 @@ func (c *City) answerAll(ctx context.Context) {
 		if err != nil {
 			return
 		}
-		number := call.Status().To
-		c.mu.Lock()
-		c.exchanged[number] = call
-		c.mu.Unlock()
-		call.Progress(bicc.Progress{Alerting: true})
-		call.Answer()
+		go func() { // or under overload the exchange's own backlog fills, and it refuses calls
+			number := call.Status().To
+			c.mu.Lock()
+			c.exchanged[number] = call
+			c.mu.Unlock()
+			call.Progress(bicc.Progress{Alerting: true})
+			call.Answer()
+		}()
 	}
 }
 
