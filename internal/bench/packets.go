@@ -73,6 +73,10 @@ func relaying(ctx context.Context, s stage, enter entrant) func() (sample, error
 		if err := lab.Await(ctx, "the tones", func() bool { return s.audio.Heard() == relayedCalls }); err != nil {
 			return nil, err
 		}
+		// This measures relaying, and not the collection that follows 500 set-ups.
+		if err := pause(ctx, 2*time.Second); err != nil {
+			return nil, err
+		}
 		s.audio.Settle()
 		return c.listen(ctx, s, *lasting)
 	}
