@@ -182,6 +182,7 @@ func TestControllerIsKilled(t *testing.T) {
 		return err == nil && conn.Close() == nil
 	})
 	f.gatewaysAre("in-service 0, in-service 0")
+	await(t, "the caller to be released", f.sip.Released) // this exchange clears its calls when the association drops
 	check(t, f.sip.HangUp(t.Context()))
 	check(t, f.AwaitIdle(t.Context()))
 	f.talk(f.sip, f.Trunks[0])
