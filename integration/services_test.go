@@ -60,20 +60,23 @@ func (o *office) together(groups ...[]lab.Phone) {
 			p.Say(o.pitch[p])
 		}
 	}
-	wrong := ""
-	err := lab.Await(o.Context(), "the right parties to hear each other", func() bool {
-		for listener := range group {
+	// One listener at a time: on a loaded machine each has gaps of its own.
+	for listener := range group {
+		looks, wrong := 0, map[string]int{}
+		err := lab.Await(o.Context(), listener.Name()+" to hear the right parties", func() bool {
+			looks++
+			right := true
 			for speaker := range group {
 				if want := listener != speaker && group[listener] == group[speaker]; listener.Hears(o.pitch[speaker]) != want {
-					wrong = fmt.Sprintf("%s hears %s: %v", listener.Name(), speaker.Name(), !want)
-					return false
+					right = false
+					wrong[fmt.Sprintf("hears %s: %v", speaker.Name(), !want)]++
 				}
 			}
+			return right
+		})
+		if err != nil {
+			o.Fatalf("%v: in %d looks, %v", err, looks, wrong)
 		}
-		return true
-	})
-	if err != nil {
-		o.Fatalf("%v: %s", err, wrong)
 	}
 }
 
