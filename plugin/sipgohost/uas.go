@@ -39,9 +39,10 @@ type serverInvite struct {
 func (s *session) acceptLeg(r *request) *leg {
 	l := s.newLeg(serverDialog(r, s.newTag()))
 	trying := r.response(sip.StatusTrying)
-	// sipgo makes the 487 for a CANCEL from the request, so the request must
-	// have our tag. No CANCEL may come before the 100, and swapping the whole
-	// header leaves one that does with either tag and nothing torn.
+	// sipgo makes the 487 for a CANCEL from the request, so the request must have our tag. It reads the
+	// request too for a 100 of its own after 200 ms, which taking its lock puts behind us. If either read
+	// comes at this very moment, swapping the whole header leaves it with either tag and nothing torn.
+	_ = r.tx.Err()
 	r.ReplaceHeader(&sip.ToHeader{DisplayName: l.local.name, Address: l.local.uri, Params: l.local.params()})
 	in := l.serve(r)
 	cancelled := func(cause plugin.Cause) {
