@@ -8,8 +8,9 @@ import (
 	"time"
 )
 
-// patience bounds every wait. It is long, because it is only ever used up by a failure.
-const patience = 20 * time.Second
+// patience bounds every wait. It is long, because it is only ever used up by a failure, and because
+// an STP drops the first GRS of a trunk whose other end is a moment behind. That is repeated after 15 s.
+const patience = 40 * time.Second
 
 // Await polls until done says so.
 func Await(ctx context.Context, what string, done func() bool) error {
