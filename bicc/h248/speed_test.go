@@ -3,8 +3,8 @@ package h248
 import "testing"
 
 func TestAllocations(t *testing.T) {
-	// For all the vectors together, with room for the race detector, whose pools drop things at random.
-	limits := [...]struct{ parse, write float64 }{Text: {130, 40}, Compact: {130, 40}, BER: {85, 30}}
+	// For all the vectors together, with room for the race detector, which adds a few.
+	limits := [...]struct{ parse, write float64 }{Text: {115, 30}, Compact: {115, 30}, BER: {80, 20}}
 	for _, e := range encodings {
 		var parse, write float64
 		for _, v := range vectors(t) {
