@@ -79,6 +79,23 @@ func askTsharkH248(t *testing.T, messages [][]byte) []string {
 	return complaints
 }
 
+// tsharkMisreads reports whether a message has a reply to AuditValue in version 1's BER. tshark expects
+// RFC 3015's form of that, and Erlang RFC 3525's. A BIWF sends one if it is probed before it has registered.
+func tsharkMisreads(raw []byte) bool {
+	m, err := h248.Parse(raw)
+	if err != nil || m.Version != 1 || h248.Detect(raw) != h248.BER {
+		return false
+	}
+	for _, t := range m.Transactions {
+		for _, a := range t.Actions {
+			if t.Kind == h248.Reply && slices.ContainsFunc(a.Commands, func(c h248.Command) bool { return c.Verb == h248.AuditValue }) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // judgeH248 fails the test for each raw message, in any encoding, that Erlang megaco or tshark refuses.
 func judgeH248(t *testing.T, messages [][]byte) []megacoVerdict {
 	t.Helper()
@@ -87,7 +104,7 @@ func judgeH248(t *testing.T, messages [][]byte) []megacoVerdict {
 	}
 	verdicts := askMegaco(t, messages)
 	for i, complaint := range askTsharkH248(t, messages) {
-		if complaint != "" {
+		if complaint != "" && !tsharkMisreads(messages[i]) {
 			t.Errorf("tshark: %s in %q", complaint, messages[i])
 		}
 		if verdicts[i].refusal != "" {
@@ -128,7 +145,7 @@ func sameH248(a, b *h248.Message) bool {
 	return reflect.DeepEqual(a, b) || bytes.Equal(must(a.Append(nil, h248.Compact)), must(b.Append(nil, h248.Compact)))
 }
 
-// Where the judges fall short in text, by the name of the sample. Both take every sample in BER.
+// Where the judges fall short in text, by the name of the sample.
 var (
 	megacoRefusesText = map[string]string{
 		"two topology triples in version 2": "after a triple, its grammar takes a comma only before Stream",
@@ -190,7 +207,7 @@ func TestInteropH248Tshark(t *testing.T) {
 		}
 	}
 	for i, s := range samples {
-		excused := s.encoding != h248.BER && tsharkRefusesText[s.name] != "" || s.encoding == h248.Compact && tsharkRefusesCompact[s.name] != ""
+		excused := s.encoding != h248.BER && tsharkRefusesText[s.name] != "" || s.encoding == h248.Compact && tsharkRefusesCompact[s.name] != "" || tsharkMisreads(raw[i])
 		if excused != (complaints[i] != "") {
 			t.Errorf("%s in %v: excused is %v, and tshark says %q", s.name, s.encoding, excused, complaints[i])
 		}
