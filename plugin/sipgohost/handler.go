@@ -15,9 +15,11 @@ import (
 	"github.com/tandemgw/tandem/plugin"
 )
 
-const allowedMethods = "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO, REFER, NOTIFY"
-
-var supportedExtensions = []string{"100rel", "timer", "replaces", "precondition", "histinfo"}
+var (
+	allowedMethods             = []string{"INVITE", "ACK", "CANCEL", "BYE", "OPTIONS", "PRACK", "UPDATE", "INFO", "REFER", "NOTIFY"}
+	supportedExtensions        = []string{"100rel", "timer", "replaces", "precondition", "histinfo"}
+	allowValue, supportedValue = strings.Join(allowedMethods, ", "), strings.Join(supportedExtensions, ", ")
+)
 
 // Wrap returns a handler that takes the gateway's requests and gives next the
 // others. With a nil next, it refuses those itself.
@@ -28,7 +30,7 @@ var supportedExtensions = []string{"100rel", "timer", "replaces", "precondition"
 //	server.OnNoRoute(host.Wrap(nil))
 func (h *Host) Wrap(next sipgo.RequestHandler) sipgo.RequestHandler {
 	return func(req *sip.Request, tx sip.ServerTransaction) {
-		if !h.take(&request{req, tx, h}, next == nil) {
+		if !h.take(&request{Request: req, tx: tx, host: h}, next == nil) {
 			next(req, tx)
 		}
 	}
@@ -62,7 +64,7 @@ func (h *Host) take(r *request, alone bool) (taken bool) {
 		r.reply(sip.StatusServiceUnavailable)
 	case r.Method == sip.OPTIONS && tag == "":
 		r.reply(sip.StatusOK, capabilities()...)
-	case tag == "" && !slices.Contains(strings.Split(allowedMethods, ", "), string(r.Method)):
+	case tag == "" && !slices.Contains(allowedMethods, string(r.Method)):
 		r.reply(sip.StatusMethodNotAllowed, capabilities()...)
 	default:
 		r.reply(sip.StatusCallTransactionDoesNotExists)
@@ -71,7 +73,7 @@ func (h *Host) take(r *request, alone bool) (taken bool) {
 }
 
 func capabilities() []sip.Header {
-	return []sip.Header{sip.NewHeader("Allow", allowedMethods), sip.NewHeader("Supported", strings.Join(supportedExtensions, ", "))}
+	return []sip.Header{sip.NewHeader("Allow", allowValue), sip.NewHeader("Supported", supportedValue)}
 }
 
 // Allows reports whether an address may place calls with no password. A server

@@ -15,6 +15,7 @@ type request struct {
 	*sip.Request
 	tx   sip.ServerTransaction
 	host *Host
+	tag  string // ours, once the request has made a dialog
 }
 
 // sourceOf returns the address that a message came from, and never what its headers claim.
@@ -29,6 +30,9 @@ func (r *request) response(status int, headers ...sip.Header) *sip.Response {
 	res := sip.NewResponseFromRequest(r.Request, status, statusText[status], nil)
 	if via := res.Via(); via != nil && !via.Params.Has("received") && hostAddr(via.Host) != r.source() {
 		via.Params.Add("received", r.source().String()) // RFC 3261 18.2.1
+	}
+	if r.tag != "" {
+		res.To().Params.Add("tag", r.tag)
 	}
 	for _, header := range headers {
 		res.AppendHeader(header)

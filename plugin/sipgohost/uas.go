@@ -38,12 +38,6 @@ type serverInvite struct {
 // acceptLeg starts a dialog for a new INVITE.
 func (s *session) acceptLeg(r *request) *leg {
 	l := s.newLeg(serverDialog(r, s.newTag()))
-	trying := r.response(sip.StatusTrying)
-	// sipgo makes the 487 for a CANCEL from the request, so the request must have our tag. It reads the
-	// request too for a 100 of its own after 200 ms, which taking its lock puts behind us. If either read
-	// comes at this very moment, swapping the whole header leaves it with either tag and nothing torn.
-	_ = r.tx.Err()
-	r.ReplaceHeader(&sip.ToHeader{DisplayName: l.local.name, Address: l.local.uri, Params: l.local.params()})
 	in := l.serve(r)
 	cancelled := func(cause plugin.Cause) {
 		if l.invite == in && !in.accepted {
@@ -70,7 +64,8 @@ func (s *session) acceptLeg(r *request) *leg {
 			}
 		})
 	}
-	r.respond(trying)
+	r.reply(sip.StatusTrying)
+	r.tag = l.local.tag
 	return l
 }
 
@@ -138,6 +133,7 @@ func (in *serverInvite) progress(p plugin.Progress) {
 	if len(headers(in, "P-Early-Media")) > 0 { // RFC 5009
 		res.AppendHeader(sip.NewHeader("P-Early-Media", map[bool]string{true: "sendonly", false: "inactive"}[p.EarlyMedia]))
 	}
+	in.lendTag(res.To())
 	if !in.reliable {
 		setBody(res, sdpType, p.SDP)
 		if in.send(res) { // RFC 3261 13.3.1.1: or a proxy may give up
@@ -154,6 +150,15 @@ func (in *serverInvite) progress(p plugin.Progress) {
 	res.AppendHeader(sip.NewHeader("RSeq", fmt.Sprint(in.rseq)))
 	in.unacked = true
 	in.repeat(res, sip.Timer_B, func() { in.leg.lost(plugin.CauseTimerExpiry) })
+}
+
+// lendTag puts our tag in the request, from which sipgo makes the 487 for a CANCEL (RFC 3261 8.2.6.2). sipgo has
+// no lock for that, so it waits for the first response that shows the tag, long after sipgo's own 100 can be sent.
+// A CANCEL at this very moment finds the old header or the new one, and nothing torn.
+func (in *serverInvite) lendTag(to *sip.ToHeader) {
+	if tagOf(in.To().Params) == "" && in.tx.Err() == nil {
+		in.ReplaceHeader(sip.HeaderClone(to))
+	}
 }
 
 // describe adds our SDP to a reliable response, unless an earlier one had it.
