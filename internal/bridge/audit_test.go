@@ -176,6 +176,26 @@ func TestAddressesAreKept(t *testing.T) {
 	})
 }
 
+func TestSlowDNSMakesNoLineUnreachable(t *testing.T) {
+	rig.Run(t, rig.Options{}, func(r *rig.Rig) {
+		const more = 400 // than can be looked up at once
+		var lines strings.Builder
+		for n := range more {
+			name := fmt.Sprintf("named%d.example.net", n)
+			fmt.Fprintf(&lines, "%d,aaln/1@%s\n", 5560000+n, name)
+			r.Net.SetHost(name, netip.AddrFrom4([4]byte{127, 0, byte(2 + n>>8), byte(n)}))
+		}
+		last := r.NewMTA(netip.MustParseAddrPort("127.0.3.143:2427"), "named399.example.net")
+		r.Net.ResolveTime = 300 * time.Millisecond
+		reload(r, "lines.csv", "Kitchen\n", "Kitchen\n"+lines.String())
+		rig.Equal(r, "the last line armed within a second", func() bool { return last.Line(1).Status().Armed }, true)
+		if r.Logs("unreachable") {
+			r.Error("a line was given up before it was looked for")
+		}
+		reload(r, "lines.csv", lines.String(), "")
+	})
+}
+
 func TestRenumberedMTAThatOnlyNotifies(t *testing.T) {
 	rig.Run(t, rig.Options{Lines: rig.Lines + "5550107,aaln/1@gw7,dynamic\n"}, func(r *rig.Rig) {
 		old := r.NewMTA(netip.MustParseAddrPort("127.0.1.1:2427"), "gw7")

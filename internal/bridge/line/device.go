@@ -177,10 +177,12 @@ func (d *device) move(addrs ...netip.AddrPort) {
 
 // refresh asks DNS again once its answer has run out (6.1.4). Meanwhile the lines go on with the old one.
 func (d *device) refresh() {
-	if d.Host != "" && d.agent.now() >= d.expires {
+	if d.isDue() {
 		d.locate()
 	}
 }
+
+func (d *device) isDue() bool { return d.Host != "" && d.agent.now() >= d.expires }
 
 func (d *device) locate() {
 	a := d.agent

@@ -56,9 +56,13 @@ func (l *line) step() {
 	}
 	d := l.device
 	if d.refresh(); !d.located() {
-		if d.Dynamic {
+		switch {
+		case d.Dynamic:
 			l.failCalls(errNotHeard)
-		} else if !d.locating {
+		case d.locating:
+		case d.isDue() && !l.hasCall(): // too many look-ups are under way, which is no fault of this MTA's
+			l.agent.waking.add(l)
+		default:
 			l.fail(fmt.Errorf("%s has not been found", d.Host))
 		}
 		return

@@ -19,6 +19,9 @@ const (
 
 // A Network connects the sockets made from it. The zero Network is ready.
 type Network struct {
+	// ResolveTime is how long a look-up takes. Set it while none is under way.
+	ResolveTime time.Duration
+
 	mu        sync.Mutex
 	sockets   map[netip.AddrPort]*packetConn
 	listeners map[port]*listener
@@ -49,6 +52,7 @@ func (n *Network) SetHost(name string, addrs ...netip.Addr) {
 
 // Resolve returns what SetHost set.
 func (n *Network) Resolve(_ context.Context, name string) ([]netip.Addr, time.Duration, error) {
+	time.Sleep(n.ResolveTime)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if addrs := n.hosts[name]; len(addrs) > 0 {
