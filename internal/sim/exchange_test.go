@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log/slog"
 	"net"
 	"net/netip"
 	"regexp"
@@ -15,36 +14,27 @@ import (
 	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/test/memnet"
+	"github.com/tandemgw/tandem/internal/test/stp"
 )
 
 func TestAPersonCallsAnExchangeThatAnswersByItself(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var network memnet.Network
 		var shown screen
-		var links [2]*m3ua.Link // a transfer point between the two
+		var listeners [2]net.Listener
 		in, keyboard := io.Pipe()
 		ctx, stop := context.WithCancel(t.Context())
-		started, done := make(chan struct{}), make(chan error, 2)
-		for i := range links {
-			l, _ := network.Listen(netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2905+i)))
+		done := make(chan error, 2)
+		for i := range listeners {
+			listeners[i], _ = network.Listen(netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2905+i)))
 			cfg := ExchangeConfig{From: "100", Answer: i == 1, Config: exchange.Config{
 				OPC: m3ua.PointCode(1 + i), DPC: m3ua.PointCode(2 - i), FirstCIC: 1, LastCIC: 30, Echo: i == 1, ListenRTP: network.ListenPacket,
 			}}
 			go func() {
-				done <- RunExchange(ctx, l, cfg, []io.Reader{in, io.MultiReader()}[i], []io.Writer{&shown, io.Discard}[i])
+				done <- RunExchange(ctx, listeners[i], cfg, []io.Reader{in, io.MultiReader()}[i], []io.Writer{&shown, io.Discard}[i])
 			}()
-			links[i] = m3ua.Start(m3ua.Config{
-				Dial:   func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, l.Addr().String()) },
-				Active: func(bool) {}, Logger: slog.New(slog.DiscardHandler),
-				Receive: func(d m3ua.Data) {
-					<-started
-					_ = links[1-i].Send(d)
-				},
-			})
-			defer links[i].Close()
 		}
-		synctest.Wait()
-		close(started)
+		defer stp.Join(&network, listeners)()
 		port := regexp.MustCompile(`:\d+ \(`)
 		for _, step := range []struct{ typed, shown string }{
 			{"", "Point code 1 on 127.0.0.1:2905, with CICs 1-30 to point code 2. Type help for the commands.\nthe link is up"},

@@ -3,7 +3,6 @@ package exchange
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/netip"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/tandemgw/tandem/internal/bicc/m3ua"
 	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/test/memnet"
+	"github.com/tandemgw/tandem/internal/test/stp"
 )
 
 var ipv4, ipv6 = netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback()
@@ -30,25 +30,14 @@ func withTrunk(t *testing.T, name string, a, b Config, test func(trunk)) {
 		synctest.Test(t, func(t *testing.T) {
 			var network memnet.Network
 			var ends [2]*Exchange
-			var links [2]*m3ua.Link
-			started := make(chan struct{})
+			var listeners [2]net.Listener
 			for i, cfg := range []Config{a, b} {
-				l, _ := network.Listen(netip.AddrPortFrom(ipv4, uint16(2905+i)))
+				listeners[i], _ = network.Listen(netip.AddrPortFrom(ipv4, uint16(2905+i)))
 				cfg.OPC, cfg.DPC, cfg.FirstCIC, cfg.LastCIC, cfg.ListenRTP = m3ua.PointCode(1+i), m3ua.PointCode(2-i), 1, 30, network.ListenPacket
-				ends[i] = New(l, cfg)
+				ends[i] = New(listeners[i], cfg)
 				defer ends[i].Close()
-				links[i] = m3ua.Start(m3ua.Config{
-					Dial:   func(ctx context.Context) (net.Conn, error) { return network.Dial(ctx, l.Addr().String()) },
-					Active: func(bool) {}, Logger: slog.New(slog.DiscardHandler),
-					Receive: func(d m3ua.Data) {
-						<-started
-						_ = links[1-i].Send(d)
-					},
-				})
-				defer links[i].Close()
 			}
-			synctest.Wait()
-			close(started)
+			defer stp.Join(&network, listeners)()
 			pass(time.Second)
 			test(trunk{t, ends[0], ends[1]})
 		})
