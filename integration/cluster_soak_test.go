@@ -23,6 +23,7 @@ import (
 	"github.com/tandemgw/tandem/internal/cluster/natsbus"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/internal/test/isolate"
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
 // namespaces gives each machine a network namespace. The test's own has two switches:
@@ -41,8 +42,8 @@ const (
 func inNamespaces(t *testing.T, body func(*region)) {
 	need(t, "nats-server", "nats-server")
 	if need(t, "ip", "iproute2"); !isolate.Inside() {
-		if os.Getuid() != 0 && os.Getenv("CI") != "true" {
-			t.Skip("network namespaces need root")
+		if os.Getuid() != 0 {
+			lack.Skip(t, "network namespaces need root")
 		}
 		cmd := isolate.Rerun(t, 30*time.Minute, guestBinary+"="+binary)
 		// With a mount namespace too, the machines' names go with the process, however it ends.

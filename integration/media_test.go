@@ -31,7 +31,7 @@ type tap struct {
 }
 
 func newContext(t *testing.T) *media.Context {
-	engine := must(media.NewEngine(media.Config{Addrs: []netip.Addr{lab.Loopback}, FirstPort: 10000, LastPort: 19999}))
+	engine := must(media.NewEngine(media.Config{Addrs: []netip.Addr{lab.Loopback}, FirstPort: 11000, LastPort: 11999}))
 	t.Cleanup(engine.Close)
 	return engine.NewContext()
 }

@@ -3,12 +3,13 @@
 package integration
 
 import (
-	"os"
 	"os/exec"
 	"testing"
+
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
-// need finds a peer. A missing one is a failure under CI, and a skip elsewhere.
+// need finds a peer, without which the test goes no further.
 func need(t *testing.T, program, debianPackage string) string {
 	t.Helper()
 	for _, name := range []string{program, "/usr/sbin/" + program} {
@@ -16,9 +17,6 @@ func need(t *testing.T, program, debianPackage string) string {
 			return path
 		}
 	}
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is missing: install the Debian package %s", program, debianPackage)
-	}
-	t.Skipf("%s is missing: install the Debian package %s", program, debianPackage)
+	lack.Skip(t, program+" is missing: install the Debian package "+debianPackage)
 	return ""
 }

@@ -25,6 +25,7 @@ import (
 	"github.com/gobwas/ws/wsutil"
 
 	"github.com/tandemgw/tandem/internal/lab"
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
 // certify gives the lab a certificate for loopback, which it also trusts.
@@ -193,19 +194,9 @@ func TestConnectionThatClosesWhileItRings(t *testing.T) {
 	newWire(t, must(listener.Accept())).want("SIP/2.0 200")
 }
 
-func needIPv6(t *testing.T) {
-	t.Helper()
-	probe, err := net.ListenPacket("udp", "[::1]:0")
-	if err != nil && os.Getenv("CI") == "" {
-		t.Skip("this machine has no IPv6 loopback")
-	}
-	check(t, err)
-	_ = probe.Close()
-}
-
 func TestIPv6(t *testing.T) {
 	t.Parallel()
-	needIPv6(t)
+	lack.SkipWithoutIPv6(t)
 	l := newLab(t)
 	proxy, ours := netip.AddrPortFrom(netip.IPv6Loopback(), l.Proxy.Port()), netip.AddrPortFrom(netip.IPv6Loopback(), l.SIP.Port())
 	l.Settings = strings.NewReplacer(l.SIP.String(), ours.String(), l.Proxy.String(), proxy.String(), "127.0.0.0/8", "::1").Replace(l.Settings)

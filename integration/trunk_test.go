@@ -9,6 +9,7 @@ import (
 	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/lab"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
 var (
@@ -26,7 +27,7 @@ type bearerCase struct {
 
 func (c bearerCase) start(t *testing.T) *lab.Lab {
 	if c.family != "IPv4" {
-		needIPv6(t)
+		lack.SkipWithoutIPv6(t)
 	}
 	l := newLab(t, func(cfg *exchange.Config) {
 		cfg.Setup, cfg.IPBCP, cfg.Media, cfg.NbUP, cfg.Negotiate, cfg.Notify = c.setup, c.version, families[c.family], c.nbUP, true, c.version == 2
@@ -83,7 +84,7 @@ func TestAChangeOfCodecIsHeard(t *testing.T) {
 
 func TestVersion2FallsBack(t *testing.T) {
 	t.Parallel()
-	needIPv6(t)
+	lack.SkipWithoutIPv6(t)
 	l := newLab(t)
 	l.Set("[[trunk]]", "ipbcp = 2", `media = ["::1", "127.0.0.1"]`)
 	bearerCase{exchange.FastForward, 1, "IPv4", false}.bothWays(t, serve(t, l), func(*lab.Line, *lab.Trunk) {})

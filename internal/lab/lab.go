@@ -92,7 +92,9 @@ var Loopback = netip.MustParseAddr("127.0.0.1")
 // New starts the simulators, and drafts settings that reach them. vary may change the first exchange.
 func New(vary ...func(*exchange.Config)) (_ *Lab, err error) {
 	l := &Lab{SIP: FreePort(), Proxy: FreePort(), NCS: FreePort(), Admin: FreePort(), CSV: "number,endpoint,address,name\n"}
-	l.claimPorts()
+	if err := l.claimPorts(); err != nil {
+		return nil, err
+	}
 	defer func() {
 		if err != nil {
 			l.Close()

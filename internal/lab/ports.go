@@ -48,17 +48,18 @@ func FreePort() netip.AddrPort {
 	}
 }
 
-// claimPorts gives the lab's relay a range of its own, while there is one to give. Every peer is at
-// one address, so a relay could take a telephone that another lab has left talking for its own.
-func (l *Lab) claimPorts() {
+// claimPorts gives the lab's relay a range of its own. Every peer is at one
+// address, so a relay could take a telephone that another lab has left talking for its own.
+func (l *Lab) claimPorts() (err error) {
 	for range ranges {
 		first := uint16(firstRange + rangeSize*((rangesTaken.Add(1)+uint32(os.Getpid()))%ranges))
-		l.Ports = fmt.Sprintf("%d-%d", first, first+rangeSize-1)
-		if claim, err := listenAt(first); err == nil {
-			l.closers = append(l.closers, func() { _ = claim.Close() })
-			return
+		var claim *net.TCPListener
+		if claim, err = listenAt(first); err == nil {
+			l.Ports, l.closers = fmt.Sprintf("%d-%d", first, first+rangeSize-1), append(l.closers, func() { _ = claim.Close() })
+			return nil
 		}
 	}
+	return fmt.Errorf("none of the %d ranges of ports for a relay is free: %w", ranges, err)
 }
 
 func listenAt(port uint16) (*net.TCPListener, error) {

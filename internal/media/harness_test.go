@@ -45,7 +45,7 @@ type bench struct {
 
 func newBench(t *testing.T, addrs ...netip.Addr) *bench {
 	t.Helper()
-	cfg := Config{Addrs: append(addrs, loopback), FirstPort: 10000, LastPort: 19999, DSCP: 46, WebRTC: netip.AddrPortFrom(loopback, 0)}
+	cfg := Config{Addrs: append(addrs, loopback), FirstPort: 10000, LastPort: 10999, DSCP: 46, WebRTC: netip.AddrPortFrom(loopback, 0)}
 	e := must(newEngine(cfg, 2))
 	t.Cleanup(e.Close)
 	return &bench{T: t, Engine: e, context: e.NewContext(), now: 100 * time.Hour}

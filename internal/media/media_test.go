@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"net/netip"
-	"os"
 	"runtime"
 	"slices"
 	"testing"
@@ -14,6 +13,8 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 	"golang.org/x/sys/unix"
+
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
 type voices = map[*far]func(int) float64
@@ -271,11 +272,7 @@ func TestFaxPassesOnlyToFax(t *testing.T) {
 }
 
 func TestIPv6MeetsIPv4WithDSCP(t *testing.T) {
-	probe, err := openSocket(netip.AddrPortFrom(netip.IPv6Loopback(), 0), 0)
-	if err != nil && os.Getenv("CI") == "" {
-		t.Skip("this machine has no IPv6 loopback")
-	}
-	must(probe, err).close()
+	lack.SkipWithoutIPv6(t)
 	b := newBench(t, netip.IPv6Loopback())
 	x, y := b.joinAt(netip.IPv6Loopback(), Stream{}, ulaw), b.join(Stream{}, ulaw)
 	b.talk(time.Second/2, voices{x: sine(700), y: sine(1100)})
@@ -419,7 +416,7 @@ func plainCall(e *Engine, s Stream) {
 }
 
 func BenchmarkPlainCall(b *testing.B) {
-	e := must(NewEngine(Config{Addrs: []netip.Addr{loopback}, FirstPort: 10000, LastPort: 19999, DSCP: 46}))
+	e := must(NewEngine(Config{Addrs: []netip.Addr{loopback}, FirstPort: 10000, LastPort: 10999, DSCP: 46}))
 	defer e.Close()
 	formats := []Format{ulaw, alaw, events}
 	b.ReportAllocs()

@@ -13,6 +13,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
+
+	"github.com/tandemgw/tandem/internal/test/lack"
 )
 
 const inside = "TANDEM_TEST_ISOLATED"
@@ -62,7 +64,7 @@ func Run(t *testing.T, env ...string) bool {
 	return false
 }
 
-// NeedOffload skips the test without root or TCX, or fails it if CI is set.
+// NeedOffload is [lack.Skip] without root or TCX.
 func NeedOffload(t *testing.T) {
 	t.Helper()
 	array, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 4, MaxEntries: 1})
@@ -77,10 +79,7 @@ func NeedOffload(t *testing.T) {
 
 func unavailable(t *testing.T, err error) {
 	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(err)
-	}
-	t.Skip("it needs root and Linux 6.6: ", err)
+	lack.Skip(t, "it needs root and Linux 6.6: "+err.Error())
 }
 
 const loopback = 1

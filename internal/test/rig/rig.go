@@ -146,13 +146,25 @@ func Run(t *testing.T, opts Options, body func(*Rig)) {
 	})
 }
 
+const firstRange, rangeSize, ranges = 12000, 1000, 8
+
+// claimedPorts listens at the start of a range of ports, which makes the range this process's.
+// Another test's relay could otherwise take a call's port while a plugin restarts.
+var claimedPorts = sync.OnceValue(func() net.Listener {
+	for n := range ranges {
+		if claim, err := net.Listen("tcp", fmt.Sprint(SIPAddr.Addr(), ":", firstRange+n*rangeSize)); err == nil {
+			return claim
+		}
+	}
+	panic("every range of ports for a rig is taken")
+})
+
 // inBubble gives body a rig with nothing started.
 func inBubble(t *testing.T, opts Options, body func(*Rig)) {
 	t.Helper()
 	// The relay's workers wait in the kernel, so they must be outside the bubble.
-	// Each test process has its own ports, or another might take one while a plugin restarts.
-	first := cmp.Or(opts.FirstPort, uint16(12000+os.Getpid()%8*1000))
-	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: first, LastPort: first + cmp.Or(opts.Ports, 1000) - 1})
+	first := cmp.Or(opts.FirstPort, uint16(claimedPorts().Addr().(*net.TCPAddr).Port))
+	engine, err := media.NewEngine(media.Config{Addrs: []netip.Addr{SIPAddr.Addr()}, FirstPort: first, LastPort: first + cmp.Or(opts.Ports, rangeSize) - 1})
 	if err != nil {
 		t.Fatal(err)
 	}
