@@ -60,6 +60,9 @@ func hasTone(samples []int16, hertz float64) bool {
 }
 
 // spectrum returns the share of the power in each frequency bin, by Goertzel's method under a Hann window.
+// The race detector would make it last longer than a packet, and so starve the handsets that it listens to.
+//
+//go:norace
 func spectrum(samples []int16) []float64 {
 	step := 2 * math.Pi / float64(len(samples))
 	windowed := make([]float64, len(samples))
