@@ -33,7 +33,7 @@ func churn(t *testing.T, calls int) {
 	t.Helper()
 	const callers = 16
 	l, ctx := newLab(t), t.Context()
-	l.Settings = strings.Replace(l.Settings, l.Ports, "6000-8699", 1)
+	l.Settings = strings.Replace(l.Settings, l.Ports, "4000-6699", 1)
 	conn := must(handset.ListenUDP(netip.AddrPortFrom(lab.Loopback, 0)))
 	phones := must(mta.New(conn, mta.Config{Domain: "churn.example.net", Lines: callers, CallAgent: l.NCS}))
 	defer phones.Close()

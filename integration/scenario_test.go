@@ -99,6 +99,13 @@ func refused(body string, headers ...string) *scenario {
 	return s.request("INVITE", body, headers...)
 }
 
+// reinvite allows for the 100 that comes if the answer takes over 200 ms (RFC 3261 17.2.1).
+func (s *scenario) reinvite(body string) *scenario {
+	s.request("INVITE", body).xml.WriteString("<recv response=\"100\" optional=\"true\"/>\n")
+	s.since++
+	return s
+}
+
 // fails takes a final response to the INVITE, and acknowledges it.
 func (s *scenario) fails(status string, patterns ...string) *scenario {
 	return s.recv(status, patterns...).request("failed", "")

@@ -180,16 +180,16 @@ var sippTests = map[string]func(s stage){
 	"re-INVITE from SIPp: hold, a new address, a new codec": func(s stage) {
 		elsewhere := regexp.MustCompile(`\[media_ip]`).ReplaceAllString(audio("0", "a=sendonly"), "127.0.0.9")
 		wait := s.call(s.trunk, answered().
-			request("INVITE", elsewhere).recv("200", "a=recvonly").request("ACK", "").
-			request("INVITE", audio("18")).fails("488").
-			request("INVITE", audio("8")).recv("200", "RTP/AVP 8").request("ACK", "").ok("BYE"))
+			reinvite(elsewhere).recv("200", "a=recvonly").request("ACK", "").
+			reinvite(audio("18")).fails("488").
+			reinvite(audio("8")).recv("200", "RTP/AVP 8").request("ACK", "").ok("BYE"))
 		s.pickUp(s.trunk)
 		s.sees("4 ACK")
 		s.talkAndHangUp(s.trunk, wait)
 	},
 	"re-INVITE to SIPp: hold, glare, a new codec": func(s stage) {
 		script := answered().recv("INVITE", "a=sendonly", "via:=Via: ([[:print:]]*)", "from:=From: ([[:print:]]*)", "to:=To: ([[:print:]]*);tag", "cseq:=CSeq: ([[:print:]]*)").
-			reply("100", "").request("INVITE", audio("0")).fails("491").respond("sipp", "491", "").recv("ACK").
+			reply("100", "").reinvite(audio("0")).fails("491").respond("sipp", "491", "").recv("ACK").
 			recv("INVITE", "a=sendonly").reply("200", audio("0", "a=recvonly")).recv("ACK").
 			recv("INVITE").reply("200", audio("8")).recv("ACK").ok("BYE")
 		wait := s.call(s.trunk, script)
