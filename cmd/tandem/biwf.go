@@ -35,8 +35,8 @@ func biwfCommand() *cobra.Command {
 }
 
 func runBIWF(ctx context.Context, path string) error {
-	service := make(chan os.Signal, 2)
-	signal.Notify(service, syscall.SIGUSR1, syscall.SIGUSR2)
+	service := make(chan os.Signal, 3)
+	signal.Notify(service, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGHUP)
 	s, err := settings.LoadBIWF(path)
 	if err != nil {
 		return err
@@ -56,7 +56,11 @@ func runBIWF(ctx context.Context, path string) error {
 	for {
 		select {
 		case received := <-service:
-			g.Drain(received == syscall.SIGUSR1)
+			if received == syscall.SIGHUP { // which by default would end the process, and every call
+				log.Warn("tandem biwf does not reload; restart it to change its settings")
+			} else {
+				g.Drain(received == syscall.SIGUSR1)
+			}
 		case <-ctx.Done():
 			return nil
 		}

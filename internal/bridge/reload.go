@@ -33,6 +33,9 @@ func (g *Gateway) Reload() (r Reloaded, err error) {
 			if err := g.links.Reload(s.Links); err != nil {
 				return err
 			}
+			if slices.Contains(r.Waiting, "ncs.listen") { // the name may come from it, and would send MTAs where nothing listens yet
+				s.NCS.Name = g.agent.NCS.Name
+			}
 			r.LinesAdded, r.LinesRemoved = g.load(s)
 			r.Postponed = g.links.Postponed()
 			return g.links.Start()
@@ -70,7 +73,9 @@ func (g *Gateway) accept(s *settings.Settings, waiting []string) {
 	for _, warning := range s.Warnings[:min(len(s.Warnings), shown)] {
 		g.log.Warn("the settings may be wrong", "warning", warning.String())
 	}
-	untried := slices.ContainsFunc(waiting, func(key string) bool { return key == "admin" || key == "ncs.listen" || key == "media.webrtc" })
+	untried := slices.ContainsFunc(waiting, func(key string) bool {
+		return key == "admin" || key == "ncs.listen" || key == "media.webrtc" || key == "media.offload"
+	})
 	if s.State == g.settings.State && !untried {
 		if err := s.KeepAccepted(); err != nil {
 			g.log.Warn("cannot keep a copy of the settings", "error", err)

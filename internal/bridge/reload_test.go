@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/tandemgw/tandem/internal/bicc/exchange"
 	"github.com/tandemgw/tandem/internal/bridge"
+	"github.com/tandemgw/tandem/internal/ncs/mta"
 	"github.com/tandemgw/tandem/internal/test/rig"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
@@ -264,4 +267,142 @@ func TestAStrangerIsListedUntilItHasALine(t *testing.T) {
 		plays(r, lift(newcomer.Line(1)), ncs.DialTone)
 		rig.Equal(r, "strangers", func() int { return len(r.Bridge().Strangers()) }, 0)
 	})
+}
+
+func TestMTAsAreNotSentToAnAddressThatWaitsForARestart(t *testing.T) {
+	for _, name := range []string{"", `, name = "ca@[127.0.0.1]"`} { // which takes the port of listen
+		rig.Run(t, rig.Options{NCS: name}, func(r *rig.Rig) {
+			was := r.MTA.Line(1).Status().NotifiedEntity
+			reload(r, "tandem.toml", "127.0.0.1:2727", "127.0.0.1:2728")
+			plays(r, lift(r.MTA.Line(1)), ncs.DialTone)
+			rig.Equal(r, "the call agent", func() string { return r.MTA.Line(1).Status().NotifiedEntity }, was)
+		})
+	}
+}
+
+func TestNarrowingAllowTakesADynamicLineFromItsAddress(t *testing.T) {
+	rig.Run(t, rig.Options{Lines: rig.Lines + "5550102,aaln/1@roaming.example.net,dynamic\n"}, func(r *rig.Rig) {
+		start := func(addr string) *mta.Line {
+			m := r.NewMTA(netip.MustParseAddrPort(addr), "roaming.example.net")
+			m.Restart()
+			rig.Pass(time.Second)
+			return m.Line(1)
+		}
+		first := start("127.0.1.200:2427")
+		reload(r, "tandem.toml", "127.0.1.0/24", "127.0.1.128/25")
+		lineIs(r, 2, plugin.LineIdle)
+		d := r.Proxy.Call(line3, rig.SDP("0"))
+		rig.Pass(time.Second)
+		lift(first)
+		d.Want("200")
+		d.Send("ACK", "")
+
+		reload(r, "tandem.toml", "127.0.1.128/25", "127.0.1.0/25")
+		lineIs(r, 2, plugin.LineUnreachable)
+		callsUp(r, 1)
+		d.Bye()
+		first.DeleteConnections() // which nobody will tell it to do
+		hangUp(first)
+		rig.Pass(time.Minute)
+		r.Proxy.Call(line3, rig.SDP("0")).Want("480")
+		plays(r, lift(first), "")
+		plays(r, lift(start("127.0.1.1:2427")), ncs.DialTone)
+	})
+}
+
+func TestFrequentReloadsDoNotHoldUpTheKeepAlive(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		mend := cutOff(r, everything)
+		for range 6 {
+			reload(r, "lines.csv")
+			rig.Pass(30 * time.Second)
+		}
+		linesAre(r, "5550100 unreachable, 5550101 unreachable")
+		mend()
+	})
+}
+
+func TestALostLineIsStillTriedOnceTheKeepAliveIsOff(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		mend := cutOff(r, everything)
+		rig.Pass(time.Hour)
+		reload(r, "tandem.toml", "lines =", `keep_alive = "0s", lines =`)
+		rig.Pass(time.Minute)
+		mend()
+		rig.Pass(time.Minute)
+		linesAre(r, "5550100 idle, 5550101 idle")
+	})
+}
+
+func TestTheAcceptedCopyTakesNothingThatCouldStopARestart(t *testing.T) {
+	for change, kept := range map[string]bool{`latch = true`: true, `offload = "on"`: false, `webrtc = "127.0.0.1:3478"`: false, "[admin]": false} {
+		run(t, func(r *rig.Rig) {
+			reload(r, "tandem.toml", `timeout = "0s"`, change)
+			text := rig.Must(os.ReadFile(filepath.Join(r.Dir(), "state", "accepted", "tandem.toml")))
+			if strings.Contains(string(text), change) != kept {
+				r.Errorf("after %s the copy is:\n%s", change, text)
+			}
+		})
+	}
+}
+
+func TestReloadedKeysTakeEffect(t *testing.T) {
+	const media = `timeout = "0s"`
+	for key, c := range map[string]struct {
+		old, text string
+		shows     func(*rig.Rig)
+	}{
+		"media.srtp": {media, `srtp = "require"`, func(r *rig.Rig) { r.Proxy.Call(rig.Line1, rig.SDP("0")).Want("488") }},
+		"media.advertise": {media, `advertise = "127.0.0.7"`, func(r *rig.Rig) {
+			r.Pickup(1, outside)
+			d := r.Proxy.Called("INVITE")
+			d.Request.Has("c=IN IP4 127.0.0.7")
+			d.Respond(486, "")
+		}},
+		"media.timeout": {media, `timeout = "10s"`, func(r *rig.Rig) {
+			d := r.Answered()
+			rig.Pass(10 * time.Second)
+			d.OK("BYE")
+		}},
+		"ncs.name": {"lines =", `name = "other@[127.0.0.1]", lines =`, func(r *rig.Rig) {
+			rig.Equal(r, "the call agent", func() string { return r.MTA.Line(1).Status().NotifiedEntity }, "other@[127.0.0.1]")
+		}},
+		"ncs.keep_alive": {"lines =", `keep_alive = "2s", lines =`, func(r *rig.Rig) {
+			defer cutOff(r, everything)()
+			rig.Pass(30 * time.Second)
+			linesAre(r, "5550100 unreachable, 5550101 unreachable")
+		}},
+		"dialplan.digit_map": {"[dialplan]", "[dialplan]\ndigit_map = \"5xxxxxx\"", func(r *rig.Rig) {
+			dial(lift(r.MTA.Line(1)), rig.Line2) // with no # and no pause
+			callsUp(r, 1)
+		}},
+		"services": {"[media]", "[services]\necho_test = \"*43\"\n[media]", func(r *rig.Rig) {
+			dial(lift(r.MTA.Line(1)), "*43")
+			callsUp(r, 1)
+		}},
+		"emergency.numbers": {"[media]", "[emergency]\nnumbers = [\"999\"]\n[media]", func(r *rig.Rig) {
+			if !r.Gateway.IsEmergency("999") || r.Gateway.IsEmergency("911") {
+				r.Error("the host has the old numbers")
+			}
+			dial(lift(r.MTA.Line(1)), "999")
+			rig.Equal(r, "an emergency call", func() bool { return r.Bridge().Calls()[0].Emergency }, true)
+			r.Proxy.Called("INVITE").Respond(486, "")
+		}},
+		"trunk.route": {`["44"]`, `["44"], route = "host"`, func(r *rig.Rig) {
+			rig.Must(r.Exchanges[0].Dial(rig.London, rig.Line1))
+			r.Proxy.Called("INVITE").Respond(486, "")
+		}},
+		"trunk.blocked": {`["44"]`, `["44"], blocked = ["1-30"]`, func(r *rig.Rig) {
+			rig.Equal(r, "blocked", func() int { return r.Bridge().Trunks()[0].Blocked }, 30)
+		}},
+	} {
+		t.Run(key, func(t *testing.T) {
+			rig.Run(t, rig.Options{Settings: "[dialplan]"}, func(r *rig.Rig) {
+				if waiting := reload(r, "tandem.toml", c.old, c.text); waiting != nil {
+					r.Errorf("%q wait for a restart", waiting)
+				}
+				c.shows(r)
+			})
+		})
+	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
+	"github.com/tandemgw/tandem/internal/netaddr"
 	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/ncs"
 	"github.com/tandemgw/tandem/plugin"
@@ -19,11 +20,14 @@ import (
 // is to be redirected, takes no more calls, and leaves when its last has ended.
 func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 	renamed := a.NCS != nil && a.NCS.Name != s.NCS.Name
+	retimed := a.NCS != nil && a.NCS.KeepAlive != s.NCS.KeepAlive
 	recoded := !slices.Equal(a.Codecs, s.Media.Codecs)
 	a.NCS, a.Emergency, a.Codecs = s.NCS, &s.Emergency, s.Media.Codecs
 	gone, devices := a.byEndpoint, make(map[deviceKey]*device, len(s.NCS.Lines))
 	for _, l := range gone {
-		devices[l.device.deviceKey], l.device.lines = l.device, nil
+		if l.device.lines = nil; l.device.isAllowed() {
+			devices[l.device.deviceKey] = l.device
+		}
 	}
 	before, count := a.Lines(), len(s.NCS.Lines)
 	a.lines, a.byNumber, a.byEndpoint = make([]*line, 0, count), make(map[dialplan.Key]*line, count), make(map[ncs.Endpoint]*line, count)
@@ -49,6 +53,9 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 			l.armed = request{}
 			a.waking.add(l)
 		}
+		if retimed && a.NCS.KeepAlive == 0 && l.reach == unreachable { // it may have been left to the keep-alive
+			a.retrying.add(l)
+		}
 		a.list(l)
 	}
 	for l := range maps.Values(gone) {
@@ -68,8 +75,16 @@ func (a *Agent) Load(s *settings.Settings) (added, removed int) {
 		a.learnt = nil
 	}
 	a.publishNames()
-	a.keepAlive(0)
+	if retimed || len(a.lines) == 0 || !a.auditing.Running() { // or else frequent reloads would keep the last lines from their turn
+		a.keepAlive(0)
+	}
 	return added, removed
+}
+
+// isAllowed is false of a dynamic MTA that is, or is about to move, where [ncs] allow no longer lets it be.
+func (d *device) isAllowed() bool {
+	outside := func(addr netip.AddrPort) bool { return !netaddr.Within(d.agent.NCS.Allow, addr.Addr()) }
+	return !d.Dynamic || !slices.ContainsFunc(d.peer.Addrs, outside) && (d.claimant == nil || !outside(*d.claimant))
 }
 
 // take gives the line its row of the file.

@@ -57,6 +57,8 @@ func (l *line) step() {
 	d := l.device
 	if d.refresh(); !d.located() {
 		switch {
+		case d.Dynamic && l.reach != unknown: // a reload has taken its address away
+			l.fail(errNotHeard)
 		case d.Dynamic:
 			l.failCalls(errNotHeard)
 		case d.locating:
