@@ -125,3 +125,19 @@ func TestWhatIsNoDigitIsNotSent(t *testing.T) {
 		t.Errorf("the key x was written as %v", bat)
 	}
 }
+
+func TestAGroupMessageActsOn32CICs(t *testing.T) {
+	for _, c := range []struct {
+		m    Message
+		good bool
+	}{
+		{Message{Type: GRS, Params: []Param{Range{Count: 32}.Param()}}, true},
+		{Message{Type: GRS, Params: []Param{Range{Count: 33}.Param()}}, false},
+		{Message{Type: CGB, Params: []Param{Range{Count: 40, Status: []byte{0xff, 0xff, 0, 0xff, 0xff}}.Param()}}, true},
+		{Message{Type: CGB, Params: []Param{Range{Count: 40, Status: []byte{0xff, 0xff, 1, 0xff, 0xff}}.Param()}}, false},
+	} {
+		if _, err := c.m.Range(); (err == nil) != c.good {
+			t.Errorf("%v gave %v", c.m, err)
+		}
+	}
+}

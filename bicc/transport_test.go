@@ -84,3 +84,21 @@ func TestUnknownMessages(t *testing.T) {
 		}
 	}
 }
+
+func TestLimitsOfReassembly(t *testing.T) {
+	for _, c := range []struct {
+		segments, octets int
+		good             bool
+	}{{10, 2048, true}, {10, 2049, false}, {11, 100, false}} {
+		var r Reassembly
+		var whole *Message
+		for i := range c.segments {
+			data := make([]byte, (c.octets+i)/c.segments) // which add up to all of them
+			segment := transport{context: contextBAT, first: i == 0, remaining: uint8(c.segments - 1 - i), data: data}
+			whole, _ = r.Add(&Message{Type: APM, Params: []Param{segment.param()}})
+		}
+		if (whole != nil) != c.good {
+			t.Errorf("%d octets in %d segments were taken: %v", c.octets, c.segments, !c.good)
+		}
+	}
+}

@@ -52,10 +52,25 @@ func readRequests(list string) (a Actions, err error) {
 }
 
 func TestLimits(t *testing.T) {
-	if _, err := Parse([]byte("200 1\n\n" + strings.Repeat("a", maxSize))); err == nil {
-		t.Error("more than a datagram was read")
+	endpoint := func(name string) error { _, err := ParseEndpoint(name); return err }
+	options := func(list string) error { _, err := ParseOptions(list); return err }
+	for name, c := range map[string]struct {
+		limit int
+		read  func(n int) error
+	}{
+		"bytes":      {65535, func(n int) error { _, err := Parse([]byte("200 1\n\n" + strings.Repeat("a", n-7))); return err }},
+		"events":     {256, func(n int) error { _, err := ParseEvents(strings.Repeat("1,", n-1) + "1"); return err }},
+		"options":    {256, func(n int) error { return options(growth.Numbered("", "x-%d:a,", "e:on")(n - 1)) }},
+		"codecs":     {256, func(n int) error { return options("a:" + strings.Repeat("PCMU;", n-1) + "PCMA") }},
+		"local name": {255, func(n int) error { return endpoint(strings.Repeat("a", n) + "@gw") }},
+		"domain":     {255, func(n int) error { return endpoint("a@" + strings.Repeat("a", n)) }},
+	} {
+		if at, over := c.read(c.limit), c.read(c.limit+1); at != nil || over == nil {
+			t.Errorf("%s: %d gave %v, and one more %v", name, c.limit, at, over)
+		}
 	}
-	if _, err := ParseOptions("a:" + strings.Repeat("PCMU;", MaxEvents) + "PCMA"); err == nil {
-		t.Error("too many codecs were read")
+	m, err := Parse([]byte("200 1\n" + strings.Repeat("X: 1\n", 513)))
+	if r, ok := m.(*Response); !ok || len(r.Params) != 512 {
+		t.Errorf("a response was not cut to 512 parameters: %v", err)
 	}
 }

@@ -243,3 +243,17 @@ func TestAnnexCSurvivesSDP(t *testing.T) {
 		}
 	}
 }
+
+func TestLimitsOfNesting(t *testing.T) {
+	for depth, good := range map[int]bool{32: true, 33: false} {
+		b := []byte("\x30\x80" + strings.Repeat("\xa1\x80", depth) + strings.Repeat("\x00\x00", depth+1))
+		if e := split(b, 0, 0); (e.tag != tagMalformed) != good {
+			t.Errorf("BER that holds %d levels gave %+v", depth, e)
+		}
+	}
+	for inner, good := range map[string]bool{"SG{dg/d1}": true, "E=3{dd/d3}": false} {
+		if _, err := Parse([]byte(inRequest("MF=t01{E=1{dd/d1{EM{E=2{dd/d2{EM{" + inner + "}}}}}}}"))); (err == nil) != good {
+			t.Errorf("%s in an embedded event gave %v", inner, err)
+		}
+	}
+}

@@ -212,3 +212,21 @@ func TestTheConsoleWritesNoMarkupAndAsksNoOneElse(t *testing.T) {
 		}
 	}
 }
+
+func TestLongestHeaders(t *testing.T) {
+	const start, end = "GET / HTTP/1.1\r\nHost: localhost\r\nX: ", "\r\n\r\n"
+	for size, want := range map[int]string{20 << 10: "200", 20<<10 + 1: "431"} { // net/http adds 4 KiB to MaxHeaderBytes
+		synctest.Test(t, func(t *testing.T) {
+			l := &pipes{conns: make(chan net.Conn, 1)}
+			defer Listen(l, nil, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))()
+			ours, theirs := net.Pipe()
+			l.conns <- theirs
+			go func() { _, _ = io.WriteString(ours, start+strings.Repeat("a", size-len(start+end))+end) }()
+			if status, _ := bufio.NewReader(ours).ReadString('\n'); !strings.Contains(status, want) {
+				t.Errorf("%d bytes got %q", size, status)
+			}
+			_ = ours.Close()
+			time.Sleep(time.Second) // for the server to finish closing
+		})
+	}
+}

@@ -1,6 +1,7 @@
 package contract
 
 import (
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -24,6 +25,18 @@ func TestAPassOpensOnlyWithItsKeyAtItsNodeAndInTime(t *testing.T) {
 		}
 		if time.Sleep(time.Second); OpenPass(sealed, key, "b") != nil {
 			t.Error("it opens when it is old")
+		}
+	})
+}
+
+func TestLongestPass(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		key := []byte("the cluster's")
+		for n := 6100; n < 6150; n++ { // sealed, they are on both sides of the limit
+			sealed := (&Pass{From: strings.Repeat("a", n), To: "b", UnixSeconds: time.Now().Unix()}).Seal(key)
+			if opens := OpenPass(sealed, key, "b") != nil; opens != (len(sealed) <= 8<<10) {
+				t.Errorf("one of %d bytes opens: %v", len(sealed), opens)
+			}
 		}
 	})
 }

@@ -43,7 +43,7 @@ func ParseWAV(file []byte) (*Sound, error) {
 		return nil, fmt.Errorf("WAV format %d with %d bits at %d Hz is not supported", kind, 8*width, rate)
 	}
 	frames := len(data) / (width * channels)
-	if frames == 0 || frames/rate > int(longestRecording.Seconds()) {
+	if frames == 0 || frames > rate*int(longestRecording.Seconds()) {
 		return nil, fmt.Errorf("the WAV file is empty, or longer than %v", longestRecording)
 	}
 	samples := make([]int16, frames)

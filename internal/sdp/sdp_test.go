@@ -75,3 +75,18 @@ func TestNoAddressIsWrittenAsTheNullOne(t *testing.T) {
 		t.Errorf("got %q", text)
 	}
 }
+
+func TestLimits(t *testing.T) {
+	const stream = "m=audio 4000 RTP/AVP 0\n"
+	for limit, of := range map[int]func(n int) string{
+		16 << 10: func(n int) string { return stream + "a=" + strings.Repeat("b", n-len(stream)-2) },
+		16:       func(n int) string { return strings.Repeat(stream, n) },
+		128:      func(n int) string { return "m=audio 4000 RTP/AVP" + strings.Repeat(" 0", n) },
+	} {
+		for n, good := range map[int]bool{limit: true, limit + 1: false} {
+			if _, err := Parse([]byte(of(n))); (err == nil) != good {
+				t.Errorf("%d gave %v", n, err)
+			}
+		}
+	}
+}

@@ -44,12 +44,12 @@ func (s *Settings) readLines(path string, text textfile.Text) Faults {
 	numbers, endpoints, lines := make(map[dialplan.Key]int, expected), make(map[ncs.Endpoint]int, expected), make([]Line, 0, expected)
 	var hot hotLines
 	for r.Row = range sheet.Rows(text.Content, separator) {
+		if len(r.faults) < MaxLines && !r.isLine(header) {
+			continue
+		}
 		if len(lines) == MaxLines || len(r.faults) >= MaxLines {
 			r.fault(fmt.Sprintf("a file has at most %d lines; give the rest to another tandem", MaxLines))
 			break
-		}
-		if !r.isLine(header) {
-			continue
 		}
 		line := s.readLine(r)
 		claim(r, numbers, s.DialPlan.Key(line.Number), "number")

@@ -1,6 +1,9 @@
 package digitmap
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestMatch(t *testing.T) {
 	m, err := Parse("(0T | 00t | [2-46]xx | *xx | 9x.[#T])")
@@ -25,6 +28,14 @@ func TestParseRefuses(t *testing.T) {
 	for _, bad := range []string{"", "(1|)", "12T3", "[1", "[]", "[9-1]", "[1-#]", ".1", "1..", "(12", "1e"} {
 		if _, err := Parse(bad); err == nil {
 			t.Errorf("%q was accepted", bad)
+		}
+	}
+}
+
+func TestLongestMap(t *testing.T) {
+	for size, good := range map[int]bool{4096: true, 4097: false} {
+		if _, err := Parse(strings.Repeat("x", size)); (err == nil) != good {
+			t.Errorf("%d bytes gave %v", size, err)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package m3ua
 
 import (
+	"bytes"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -109,6 +110,31 @@ func TestBadMessagesGetTheirError(t *testing.T) {
 			_, _ = conn.Write(unhex(t, tc.send))
 			if got, err := readFrame(conn); string(got) != string(unhex(t, tc.want)) {
 				t.Errorf("%s: got % x, %v", tc.name, got, err)
+			}
+		}
+	})
+}
+
+func TestLongestMessage(t *testing.T) {
+	for size, good := range map[int]bool{16 << 10: true, 16<<10 + 4: false} {
+		frame := message{kindDATA, []param{{tagProtocolData, make([]byte, size-headerSize-tagSize)}}}.marshal()
+		_, err := readFrame(bytes.NewReader(frame))
+		if _, code := parse(frame); (err == nil) != good || (code != errProtocol) != good {
+			t.Errorf("%d octets gave %v on TCP, and %v on SCTP", size, err, code)
+		}
+	}
+}
+
+func TestAFifthConnectionIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var network memnet.Network
+		link, _ := listen(&network, "127.0.0.0/8")
+		defer link.Close()
+		for n := range 5 {
+			conn, _ := network.Dial(t.Context(), addr.String())
+			defer conn.Close()
+			if synctest.Wait(); link.Dropped() != uint64(n/4) {
+				t.Errorf("%d of %d were refused", link.Dropped(), n+1)
 			}
 		}
 	})

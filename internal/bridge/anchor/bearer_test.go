@@ -6,9 +6,11 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/tandemgw/tandem/bicc/bctp"
 	"github.com/tandemgw/tandem/bicc/ipbcp"
 	"github.com/tandemgw/tandem/internal/handset"
 	"github.com/tandemgw/tandem/internal/loop"
@@ -197,5 +199,14 @@ func TestTheSpareLeavesThePortsForEmergencies(t *testing.T) {
 	var third side
 	if p.add(&third, &p.b, cfg); third.Bearer == nil || p.Engine.Free(ipv6.Addr) != p.Reserve {
 		t.Errorf("%d of the %d that are kept are left", p.Engine.Free(ipv6.Addr), p.Reserve)
+	}
+}
+
+func TestAPDUThatIsTooLongIsNotSent(t *testing.T) {
+	cfg := settings.Bearer{Codecs: alaw, Interfaces: []settings.Interface{ipv4}}
+	p, f := newPair(t, cfg, cfg), media.PCMA.Format()
+	f.Params = strings.Repeat("a", 1900)
+	if p.do(func() { p.a.Request(f) }); !errors.Is(p.a.err, bctp.ErrLong) || p.b.codecs != nil {
+		t.Errorf("got %v, and the peer has %v", p.a.err, p.b.codecs)
 	}
 }

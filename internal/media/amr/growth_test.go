@@ -18,3 +18,11 @@ func unpack(payload []byte) ([]Frame, error) {
 	frames, _, err := Format{}.Unpack(nil, payload)
 	return frames, err
 }
+
+func TestMostFrames(t *testing.T) {
+	for n, good := range map[int]bool{12: true, 13: false} {
+		if _, err := unpack(Format{}.Pack(nil, NoData, make([]Frame, n)...)); (err == nil) != good {
+			t.Errorf("%d frames gave %v", n, err)
+		}
+	}
+}

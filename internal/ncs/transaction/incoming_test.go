@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tandemgw/tandem/ncs"
@@ -138,4 +140,44 @@ func TestScreen(t *testing.T) {
 		f.receive(stranger, crcx)
 		f.expect(t, "400 7 Try again\n", "200 7 run 1\n", "200 7 run 1\n", "200 7 run 1\n", "400 7 Try again\n")
 	})
+}
+
+func TestReadingOfADatagramStops(t *testing.T) {
+	for text, want := range map[string]int{"NTFY %d aaln/1@gw MGCP 1.0\n.\n": 64, "NTFY %d aaln/1@gw MGCP 9.9\n.\n": 4, "NTFY %d aaln/1@unknown MGCP 1.0\n.\n": 4} {
+		run(t, func(t *testing.T, f *fixture) {
+			f.cfg.Screen = func(_ netip.AddrPort, c *ncs.Command) *ncs.Response {
+				if c.Endpoint.Domain() == "gw" {
+					return nil
+				}
+				return &ncs.Response{Code: ncs.CodeUnknownEndpoint}
+			}
+			var datagram []byte
+			for id := range 100 {
+				datagram = fmt.Appendf(datagram, text, 1+id)
+			}
+			if f.receive(peer, string(datagram)); len(f.sent) != want {
+				t.Errorf("%q: %d were answered, want %d", text, len(f.sent), want)
+			}
+		})
+	}
+}
+
+func TestTheOldestResponseMakesRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const limit = 262_144
+		h := newHistory()
+		for id := range ncs.TransactionID(limit + 1) {
+			h.lookup(historyKey{id: id})
+			h.keep(&incoming{historyKey: historyKey{id: id}})
+		}
+		if len(h.commands) != limit || h.commands[historyKey{}] != nil {
+			t.Errorf("it holds %d", len(h.commands))
+		}
+	})
+}
+
+func TestFurtherRangesAreIgnored(t *testing.T) {
+	if ranges, ok := parseRanges(strings.Repeat("1,", 63) + "2,3"); !ok || !ranges.contain(2) || ranges.contain(3) {
+		t.Errorf("got %v, %v", ranges, ok)
+	}
 }
