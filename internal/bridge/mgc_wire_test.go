@@ -336,3 +336,90 @@ func TestGatewayKeepsThePortThatItAskedFor(t *testing.T) {
 		}
 	})
 }
+
+func TestGatewayMayNameAnotherPortButNoOtherMachine(t *testing.T) {
+	for named, want := range map[string]string{
+		"[127.0.0.21]:2999": "127.0.0.21:2999",
+		"[127.0.0.21]":      biwfAddrs[0].String(),
+		"[127.0.0.23]:2999": biwfAddrs[0].String(),
+	} {
+		t.Run(named, func(t *testing.T) {
+			rig.Run(t, withGateways(rig.Options{}), func(r *rig.Rig) {
+				var asked sync.Map
+				r.Net.Filter(func(from, to netip.AddrPort, data []byte) bool {
+					if from == controllerAddr && strings.Contains(string(data), "Context = *") { // the first step of joining
+						asked.Store(to.String(), true)
+					}
+					return true
+				})
+				(&wire{Rig: r}).say(`C=-{SC=ROOT{SV{MT=RS,RE="901",AD=%s}}}`, named)
+				if _, ok := asked.LoadAndDelete(want); !ok {
+					r.Errorf("no request went to %s", want)
+				}
+				for to := range asked.Range {
+					r.Errorf("a request went to %s", to)
+				}
+			})
+		})
+	}
+}
+
+// strand makes contexts on the BIWF as an earlier run of the controller might have, and then has it sweep.
+func (w *wire) strand(contexts int) {
+	adds := strings.Repeat(",C=${A=$}", contexts)[1:]
+	w.Net.DeliverLate(controllerAddr, biwfAddrs[0], []byte("!/2 earlier T=1{"+adds+"}"), 0)
+	rig.Pass(10 * time.Second)
+	portsAre(w.Rig, 2+contexts)
+	w.say(`C=-{SC=ROOT{SV{MT=RS,RE="902"}}}`)
+}
+
+func TestOrphansGoAFewToARequest(t *testing.T) {
+	onAWire(t, rig.Options{}, func(w *wire) {
+		kept, _ := toLondon(w.Rig, "0")
+		var sizes []int
+		w.rewrite(func(fromBIWF bool, text string) string {
+			if n := strings.Count(text, "Subtract"); n > 0 && !fromBIWF {
+				sizes = append(sizes, n)
+			}
+			return text
+		})
+		w.strand(60)
+		w.Proxy.Never("BYE", 30*time.Second)
+		portsAre(w.Rig, 2)
+		if w.rewrite(nil); fmt.Sprint(sizes) != "[25 25 10]" {
+			w.Errorf("the requests had %v Subtracts", sizes)
+		}
+		kept.Bye()
+	})
+}
+
+func TestGatewayThatCannotListItsContextsIsClearedWhenIdle(t *testing.T) {
+	list := regexp.MustCompile(`(?s)(Reply = \d+) \{\s*Context = \d+ \{\s*AuditValue.*Context = .*`)
+	onAWire(t, rig.Options{}, func(w *wire) {
+		kept, _ := toLondon(w.Rig, "0")
+		var refusals atomic.Int32
+		w.rewrite(func(fromBIWF bool, text string) string {
+			if !fromBIWF || !list.MatchString(text) {
+				return text
+			}
+			refusals.Add(1)
+			return list.ReplaceAllString(text, "$1 { Error = 533 {} }")
+		})
+		w.strand(60)
+		w.Proxy.Never("BYE", time.Minute)
+		if n := refusals.Load(); n < 2 || n > 7 {
+			w.Errorf("it was asked for its list %d times in a minute", n)
+		}
+		portsAre(w.Rig, 62)
+		other, _ := toLondon(w.Rig, "0")
+		kept.Bye()
+		other.Bye()
+
+		rig.Pass(20 * time.Second)
+		portsAre(w.Rig, 0)
+		gatewaysAre(w.Rig, "in-service 0, away 0")
+		if w.admitted(rig.London, 1) != 1 {
+			w.Error("it takes no call afterwards")
+		}
+	})
+}

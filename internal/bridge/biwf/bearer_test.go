@@ -167,3 +167,28 @@ func TestEventsWaitTheirTurn(t *testing.T) {
 		z.reports(cbc.Established)
 	})
 }
+
+func TestOnlySoManyEventsWait(t *testing.T) {
+	inService(t, "", func(b *bench) {
+		const documented = 256
+		e := b.prepare(newContext)
+		// Each tone ends the one before, which is reported under the new request's id.
+		interrupt := func(id int) { e.modify("E=%d{g/sc},SG{bcg/brt{NC={IBS}}}", id) }
+		reported := func(id int) {
+			b.Helper()
+			request, c := b.next(time.Second)
+			if b.answer(request, h248.Command{Verb: h248.Notify, Termination: e.ID}); int(cbc.ReadNotification(c).ID) != id {
+				b.Fatalf("got %s, want event %d", show(request), id)
+			}
+		}
+		for id := range documented + 20 {
+			interrupt(id)
+		}
+		for id := range 1 + documented { // one has been sent, and does not wait
+			reported(id + 1)
+		}
+		b.quiet(time.Second)
+		interrupt(1000)
+		reported(1000)
+	})
+}

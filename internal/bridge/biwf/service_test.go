@@ -2,6 +2,7 @@ package biwf
 
 import (
 	"fmt"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -75,6 +76,35 @@ func TestRedirection(t *testing.T) {
 			b.Errorf("got %+v", c)
 		}
 	})
+}
+
+func TestServiceChangeAddressInFull(t *testing.T) {
+	for name, tc := range map[string]struct {
+		settings, named string
+		followed        bool
+	}{
+		"the same machine":            {"keep_alive = \"0s\"", "127.0.0.1:2948", true},
+		"another that is in the list": {bothControllers, "127.0.0.2:2948", true},
+		"another that is not":         {"keep_alive = \"0s\"", "127.0.0.2:2948", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			started(t, tc.settings, func(b *bench) {
+				used, unused := b.newScript(tc.named), b.script
+				if !tc.followed {
+					used, unused = unused, used
+				}
+				request, _ := b.service(cbc.Restart, 2*time.Second)
+				b.answer(request, cbc.Service{Version: 2, Address: h248.MIDFrom(netip.MustParseAddrPort(tc.named))}.Command())
+				time.Sleep(time.Second)
+				call := b.prepare(newContext)
+				call.script, used.lastID = used, b.lastID
+				call.modify("SG{GB/EstBNC}")
+				call.reports(cbc.Tunnelled)
+				call.reports(cbc.Released, 6*time.Second) // which waits until the reply to the last has been taken
+				unused.quiet(time.Second)
+			})
+		})
+	}
 }
 
 func TestSeveralControllersAndHandOff(t *testing.T) {
