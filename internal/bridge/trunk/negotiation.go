@@ -10,6 +10,7 @@ import (
 	"github.com/tandemgw/tandem/internal/bridge/call"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -47,13 +48,25 @@ type negotiation struct {
 	insisted bool        // it has been told that it has to follow us
 }
 
+// carries reports whether the bearer can change to a codec. The exchange may have
+// chosen Nb UP on a trunk whose codecs are more than that has.
+func (l *leg) carries(c media.Codec) bool {
+	return l.isUp() && (!l.bearer.Framed() || slices.Contains(settings.NbUPCodecs, c))
+}
+
+// carried returns those of the exchange's codecs that the bearer can change to.
+func (l *leg) carried(theirs []bicc.Codec) codecs {
+	return slices.DeleteFunc(l.trunk.common(theirs), func(c codec) bool { return !l.carries(c.format.Codec) })
+}
+
 // candidates are the codecs that the bearer might change to.
 func (l *leg) candidates() []media.Codec {
 	if l.bearer.Framed() && l.codecs.available == nil { // IPBCP names only the framing, so nothing could tell the exchange
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(l.trunk.Codecs), func(c media.Codec) bool {
-		return c == l.format.Codec || slices.Contains(l.codecs.refused, c) || l.codecs.available != nil && anchor.BICCCodec(c.Format()).Type == 0
+		return c == l.format.Codec || !l.carries(c) || slices.Contains(l.codecs.refused, c) ||
+			l.codecs.available != nil && anchor.BICCCodec(c.Format()).Type == 0
 	})
 }
 
@@ -134,7 +147,7 @@ func (l *leg) asked(action bicc.Action, bat bicc.BAT) {
 		l.enter(settled)
 		l.sayFormat(false) // the other leg was counting on ours
 	}
-	list := l.trunk.common(bat.Codecs())
+	list := l.carried(bat.Codecs())
 	able := l.isUp() && n.state == settled
 	if action == bicc.NegotiateCodec {
 		if !able || len(list) == 0 {
@@ -148,11 +161,11 @@ func (l *leg) asked(action bicc.Action, bat bicc.BAT) {
 	}
 	wire, named := bat.Codec()
 	c, known := l.trunk.codec(wire)
-	if !able || named && !known {
+	if !able || named && (!known || !l.carries(c.format.Codec)) {
 		l.sendBAT(bicc.CodecModificationFailure.Element())
 		return
 	}
-	if list != nil {
+	if len(list) > 0 {
 		n.available = list
 	}
 	if l.sendBAT(bicc.CodecModified.Element()); named {
@@ -184,9 +197,9 @@ func (l *leg) conclude(bat bicc.BAT) {
 	n := &l.codecs
 	wire, _ := bat.Codec()
 	c, known := l.trunk.codec(wire)
-	n.next = l.trunk.common(append([]bicc.Codec{wire}, bat.Codecs()...))
+	n.next = l.carried(append([]bicc.Codec{wire}, bat.Codecs()...))
 	switch {
-	case !known:
+	case !known || !l.carries(c.format.Codec):
 		l.sendBAT(bicc.CodecModificationFailure.Element())
 		l.finish()
 	case c.format.Codec == l.format.Codec:
