@@ -22,12 +22,22 @@ const [main, offline, health, find] = ["main", "#offline", "#health", "#find"].m
 let page, timer;
 let round = 0;
 
+// address reads what follows the #. A garbled one names no section.
+function address() {
+  try {
+    const url = new URL(location.hash.slice(1) || "/", location.origin);
+    const [, section = "", id] = url.pathname.split("/");
+    return { section, id: id && decodeURIComponent(id), parameters: Object.fromEntries(url.searchParams) };
+  } catch {
+    return {};
+  }
+}
+
 function open() {
   takeTokenFromLink();
-  const url = new URL(location.hash.slice(1) || "/", location.origin);
-  const [, section = "", id] = url.pathname.split("/");
+  const { section, id, parameters } = address();
   const make = Object.hasOwn(pages, section) && pages[id ? `${section}/` : section];
-  page = (make || missingPage)(Object.fromEntries(url.searchParams), id && decodeURIComponent(id));
+  page = (make || missingPage)(parameters, id);
   document.title = `${page.title} · tandem`;
   for (const link of document.querySelectorAll("#top nav a")) link.ariaCurrent = link.hash === `#/${page.section ?? section}` ? "page" : null;
   main.replaceChildren(h("div.page", page.view));

@@ -36,7 +36,8 @@ export function overviewPage() {
 
 async function reload() {
   const r = await post("/reload");
-  const waiting = r.waiting_for_restart ? ` Waiting for a restart: ${r.waiting_for_restart.join(", ")}.` : "";
+  const list = (heading, names) => (names ? ` ${heading}: ${names.join(", ")}.` : "");
+  const waiting = list("Waiting for a restart", r.waiting_for_restart) + list("Links waiting for their calls to end", r.waiting_for_calls);
   return `Reloaded ${counted(r.lines, "line")} (${r.lines_added} added, ${r.lines_removed} removed) and ${counted(r.trunks, "trunk")}.${waiting}`;
 }
 
@@ -54,6 +55,7 @@ function dropped(s) {
     ["RTP from strangers", s.rtp_strangers], ["RTP that failed authentication", s.rtp_unauthentic], ["Malformed RTP", s.rtp_malformed],
     ["RTP that could not be sent", s.rtp_unsent], ["Malformed NCS", s.ncs_malformed], ["Refused NCS", s.ncs_refused],
     ["NCS over its rate", s.ncs_over_rate], ["Trunk messages", s.trunk_dropped], ["Call records", s.records_lost],
+    ["Call records for the cluster", s.records_unpublished],
   ].filter(([, n]) => n);
   return counts.length > 0 && card("Dropped since the start", facts(...counts.map(([name, n]) => [name, count(n)])));
 }

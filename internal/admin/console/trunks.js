@@ -63,7 +63,7 @@ function trunkCard({ name, first_cic: first, last_cic: last }, key) {
   async function refresh(trunk) {
     runs = await get(path`/trunks/${name}/circuits`);
     const total = (use) => runs.reduce((n, run) => n + (run.state === use ? run.last - run.first + 1 : 0), 0);
-    fill(head, h("h2.name", name), badge(trunk.up ? "up" : "down"), legend);
+    fill(head, h("h2", name), badge(trunk.up ? "up" : "down"), legend);
     fill(legend, uses.toReversed().map((use) => h("span", h(`i.${use}`), `${count(total(use))} ${use.replaceAll("-", " ")}`)));
     map.ariaLabel = `Map of CICs: ${runs.slice(0, 20).map((run) => `${range(run.first, run.last)} ${run.state}`).join(", ")}`;
     draw();
