@@ -30,6 +30,7 @@ func TestWebRTCAndFaxMakeNoKernelRule(t *testing.T) {
 					p.stream.UDPTL = true
 					p.configure(p.stream)
 				}
+				x.out.resync, y.out.resync = false, false // which the change has set, and is a reason by itself
 			}
 			if want := !tc.browser && !tc.fax; ruled(x) != want || ruled(y) != want {
 				t.Errorf("a rule for what it says: %v; for what it hears: %v", ruled(x), ruled(y))
