@@ -156,16 +156,7 @@ func TestEmergencyCallOutlastsARefusal(t *testing.T) {
 
 func TestHeldCallMakesRoomForAnEmergencyCall(t *testing.T) {
 	rig.Run(t, rig.Options{Lines: scriptedWith("three_way")}, func(r *rig.Rig) {
-		m := newScripted(r)
-		m.dial("2,0,2,#")
-		m.answer("CRCX", "200 %s"+created+rig.SDP("0"))
-		held := r.Proxy.Called("INVITE")
-		held.Respond(200, rig.SDP("0"))
-		m.answer("MDCX", "200 %s")
-		m.say("NTFY", "O: hf")
-		m.answer("MDCX", "200 %s").Has("M: inactive", "S: dl")
-		reinvited(held, "a=sendonly")
-		m.say("NTFY", "O: 9,1,1")
+		m, held := dialsPastAHeldCall(r)
 		m.answer("CRCX", "502 %s")
 		held.OK("BYE")
 		m.answer("AUEP", "200 %s\r\nI: A1")

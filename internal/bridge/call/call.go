@@ -106,6 +106,9 @@ func (c *Call) next(cause plugin.Cause) (d Destination) {
 		return nil
 	}
 	if len(c.routes) > 0 && (c.Emergency || c.progress == nil && blamesRoute(cause)) {
+		if c.Emergency {
+			c.caller.widen()
+		}
 		d, c.routes = c.routes[0], c.routes[1:]
 		return d
 	}
@@ -123,7 +126,7 @@ func (c *Call) follow(e Event, from, to *Side) bool {
 	switch e := e.(type) {
 	case Setup:
 		if from.pending = e.Pending; to.leg == nil {
-			from.formats = e.Formats
+			from.formats, from.offered = e.Formats, e.Formats
 		}
 		c.offer()
 		return false

@@ -11,6 +11,7 @@ import (
 	"github.com/tandemgw/tandem/internal/dialplan"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/plugin"
 )
 
@@ -53,6 +54,9 @@ type Saver interface {
 	// Save returns the name of its kind's [Resumer] and what to give that, or nil if it cannot be resumed as it is now.
 	Save() (kind string, state json.RawMessage)
 }
+
+// A Dependant is a leg that only settings with its line or its trunk can resume.
+type Dependant interface{ IsIn(*settings.Settings) bool }
 
 // A Resumer makes a leg again from what it saved, and has it take up its termination.
 type Resumer func(s *Side, saved SavedSide) (Leg, error)
@@ -115,6 +119,14 @@ func (c *Call) entry() Entry {
 
 // Resumable reports whether the call, as it is now, would outlive the process.
 func (c *Call) Resumable() bool { return c.entry().Sides != nil }
+
+// IsIn reports whether those settings have what both legs need to be resumed.
+func (c *Call) IsIn(next *settings.Settings) bool {
+	return !slices.ContainsFunc([]*Side{c.caller, c.callee}, func(s *Side) bool {
+		d, depends := s.leg.(Dependant)
+		return depends && !d.IsIn(next)
+	})
+}
 
 // checkpoint keeps an answered call's entry fresh.
 func (c *Call) checkpoint() {

@@ -106,7 +106,9 @@ func (s *Side) Join(guest *Side) bool {
 	if s.over || guest.over || !s.transcodes() || !s.peer().transcodes() || !guest.peer().transcodes() {
 		return false
 	}
-	s.guest, guest.host = guest, s
+	if s.guest, guest.host = guest, s; guest.Emergency { // its next route takes a port in this call's context
+		s.seated.media.Prioritise()
+	}
 	guest.peer().seat()
 	s.accompany()
 	return true

@@ -14,6 +14,9 @@ type Roamer interface {
 	Node() string
 }
 
+// A Twin is a destination that may be another node's trunk of the same name as one of ours.
+type Twin interface{ IsTwinOf(Destination) bool }
+
 // A Passage is how a call has come from another node. The zero Passage is that of any other call.
 type Passage struct {
 	From string

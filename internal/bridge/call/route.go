@@ -58,7 +58,10 @@ func (sw *Switch) route(r Request) []Destination {
 	case r.Passage.Count > 0: // the first node has done the routing
 		return routes
 	case r.Emergency && len(sw.emergencyRoutes) > 0:
-		return onward(sw.emergencyRoutes...)
+		return slices.DeleteFunc(onward(sw.emergencyRoutes...), func(d Destination) bool {
+			twin, ok := d.(Twin)
+			return ok && twin.IsTwinOf(r.Origin)
+		})
 	case r.ViaHost && !r.Emergency:
 		return []Destination{sw.host}
 	}

@@ -1,6 +1,8 @@
 package call
 
 import (
+	"slices"
+
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/media"
 	"github.com/tandemgw/tandem/internal/trace"
@@ -17,6 +19,7 @@ type Side struct {
 
 	leg     Leg
 	formats []media.Format // those that it can use; nil until it has said
+	offered []media.Format // those of its Setup, before a called leg chose
 	seated  *Call          // the call whose context has its termination
 
 	// The two sides of one subscriber in a three-way call. The guest's far party is mixed into the host's call.
@@ -44,6 +47,15 @@ func (s *Side) peer() *Side {
 		return s.callee
 	}
 	return s.caller
+}
+
+// widen gives a caller its other formats back, since the next route may lack the one that the last has chosen.
+func (s *Side) widen() {
+	for _, f := range s.offered {
+		if !anchor.Has(s.formats, f.Codec) {
+			s.formats = append(slices.Clip(s.formats), f)
+		}
+	}
 }
 
 // Over reports whether the leg's part in the call has ended.

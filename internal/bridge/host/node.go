@@ -36,6 +36,9 @@ func (h *Host) Node(name string, sip netip.AddrPort, trunk string) call.Destinat
 
 func (n node) String() string { return "node " + n.name }
 
+// IsTwinOf implements [call.Twin].
+func (n node) IsTwinOf(d call.Destination) bool { return d == n.host.Cluster.Trunk(n.trunk) }
+
 // NewLeg implements [call.Destination].
 func (n node) NewLeg(side *call.Side) call.Leg {
 	l := n.host.newLeg()

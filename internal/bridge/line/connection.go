@@ -64,8 +64,12 @@ func (c *connection) create() {
 	c.remoteMode = c.mode
 	l.sendWithRequest(c.command(ncs.CreateConnection), g, func(r *ncs.Response) {
 		switch c.id = strings.Clone(r.Params.Get(ncs.ConnectionID)); {
+		case r.Code.IsTransient():
+			if c.id = ""; l.refusals > 0 { // so it is no passing shortage
+				g.displaceOther()
+			}
 		case !r.Code.IsSuccess():
-			if c.id = ""; r.Code.IsTransient() || !c.makeRoom() {
+			if c.id = ""; !c.makeRoom() {
 				g.refused(r)
 			}
 		case c.id == "":
@@ -86,10 +90,16 @@ func (c *connection) makeRoom() bool {
 	if !g.attached() || !c.remake() {
 		return false
 	}
-	if l.suspect = true; g == l.active && l.other != nil && !l.other.side.Emergency {
+	l.suspect = true
+	g.displaceOther()
+	return true
+}
+
+// displaceOther releases the line's other call, if this is an emergency one and that is not.
+func (g *leg) displaceOther() {
+	if l := g.line; g == l.active && g.side.Emergency && l.other != nil && !l.other.side.Emergency {
 		l.other.release(plugin.CauseResourceUnavailable)
 	}
-	return true
 }
 
 // created tells the other leg that the connection exists.
@@ -124,9 +134,12 @@ func (c *connection) modify() {
 			if r.SDP != nil {
 				c.described(r.SDP)
 			}
-		case mode != c.remoteMode && mode != ncs.Inactive:
+		case mode == c.remoteMode || mode == ncs.Inactive: // the audio is as good as it was
+		case c.makeRoom():
+			c.id = "" // the audit finds it, and has it deleted
+		default:
 			g.refused(r)
-		} // or else the audio is as good as it was
+		}
 		if r.Code.IsSuccess() {
 			c.remoteMode = mode
 		}

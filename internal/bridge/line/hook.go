@@ -121,6 +121,14 @@ func (l *line) flash() {
 	}
 }
 
+// unmix takes a three-way call that can no longer be mixed back to where it was before the flash.
+func (l *line) unmix() {
+	if l.conference {
+		l.active.side.Split()
+		l.active, l.other, l.conference = l.other, l.active, false
+	}
+}
+
 // swap takes up the other call, and holds the active one if there is one.
 func (l *line) swap() {
 	l.active, l.other, l.session.entering = l.other, l.active, noCommand

@@ -112,14 +112,14 @@ func (l *line) target(reason plugin.DiversionReason) dialplan.Number {
 	return cmp.Or(pick(l.choices.Forwards), pick(l.Forwards))
 }
 
-// forward reports false if the call has nowhere to go, or has been there before.
+// forward reports false if the call has nowhere to go, or has been there before. An emergency call would cease to be one, so it stays.
 func (g *leg) forward(reason plugin.DiversionReason) bool {
 	l, r := g.line, g.side.Request
 	to, plan := l.target(reason), l.agent.Switch.Plan
 	by := call.Diversion{By: call.Party{Number: l.Number, Private: l.HideNumber}, Reason: reason}
 	diversions := append(slices.Clip(r.Diversions), by)
 	loops := len(diversions) > maxDiversions || slices.ContainsFunc(diversions, func(d call.Diversion) bool { return plan.Key(d.By.Number) == plan.Key(to) })
-	if to == "" || loops || l.expectsCallBack() || g.side.Over() {
+	if to == "" || loops || g.side.Emergency || l.expectsCallBack() || g.side.Over() {
 		return false
 	}
 	// The line pays for the new call, which may therefore leave the way that the first came in.

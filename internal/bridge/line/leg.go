@@ -46,6 +46,9 @@ func (g *leg) Handle(e call.Event) {
 	}
 	switch e := e.(type) {
 	case call.Media:
+		if !e.Format.Codec.Transcodes() {
+			g.line.unmix()
+		}
 		// Once the call is up, converting is better than a gap while the MTA changes codec.
 		if c := g.conn; !g.answered && !g.called || c.fax != nil || !c.formats[0].Codec.Meets(e.Format.Codec) {
 			c.leaveFax()

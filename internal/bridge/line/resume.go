@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/bridge/call"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/ncs"
 )
 
@@ -75,6 +77,11 @@ func (g *leg) Save() (string, json.RawMessage) {
 		l.Endpoint.String(), l.device.version, g.called, g.party, c.callID, g.journalled, c.formats, c.capable, c.remote.Save(), c.fax,
 	})
 	return Kind, state
+}
+
+// IsIn implements [call.Dependant].
+func (g *leg) IsIn(s *settings.Settings) bool {
+	return s.NCS != nil && slices.ContainsFunc(s.NCS.Lines, func(l settings.Line) bool { return l.Endpoint == g.line.Endpoint })
 }
 
 // Resume is the [call.Resumer] of line legs. The audit then finds whether the MTA still has

@@ -44,6 +44,11 @@ func (l *leg) Save() (string, json.RawMessage) {
 	return Kind, state
 }
 
+// IsIn implements [call.Dependant].
+func (l *leg) IsIn(s *settings.Settings) bool {
+	return slices.ContainsFunc(s.Trunks, func(t settings.Trunk) bool { return t.SameExchange(l.trunk.Transport) })
+}
+
 // Resume is the [call.Resumer] of trunk legs. It must come before the links start.
 func (s *Set) Resume(side *call.Side, from call.SavedSide) (call.Leg, error) {
 	var was saved
