@@ -1,6 +1,9 @@
 package lab
 
-import "testing"
+import (
+	"errors"
+	"testing"
+)
 
 // Starting the turns again is what another process does.
 func TestPortsThatAreGivenOutAreClaimedBeforeTheyAreBound(t *testing.T) {
@@ -9,10 +12,13 @@ func TestPortsThatAreGivenOutAreClaimedBeforeTheyAreBound(t *testing.T) {
 	defer first.Close()
 	defer second.Close()
 	port := FreePort()
-	first.claimPorts()
+	err := first.claimPorts()
 	blocksTaken.Store(blocksBefore)
 	rangesTaken.Store(rangesBefore)
-	if second.claimPorts(); FreePort() == port || second.Ports == first.Ports {
+	if err = errors.Join(err, second.claimPorts()); err != nil {
+		t.Fatal(err)
+	}
+	if FreePort() == port || second.Ports == first.Ports {
 		t.Errorf("%s or %s has been given twice", port, first.Ports)
 	}
 }
