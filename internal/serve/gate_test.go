@@ -28,7 +28,7 @@ func TestStrangersCannotShutThePeersOut(t *testing.T) {
 				}
 			}
 		}()
-		for range maxStrangerConnections {
+		for range 256 {
 			_, _ = network.Dial(t.Context(), addr.String())
 		}
 		surplus, _ := network.Dial(t.Context(), addr.String())
@@ -36,8 +36,11 @@ func TestStrangersCannotShutThePeersOut(t *testing.T) {
 			t.Errorf("one stranger too many got %v", err)
 		}
 		known.Store(true)
-		_, _ = network.Dial(t.Context(), addr.String())
-		if synctest.Wait(); accepted.Load() != maxStrangerConnections+1 {
+		for range 4096 + 1 {
+			_, _ = network.Dial(t.Context(), addr.String())
+			synctest.Wait()
+		}
+		if accepted.Load() != 256+4096 {
 			t.Errorf("accepted %d", accepted.Load())
 		}
 	})
@@ -52,7 +55,7 @@ func TestStrangersCannotShutThePeersOut(t *testing.T) {
 				time.Sleep(time.Second)
 			}
 		}
-		if admitted != maxStrangerSources || !admits(proxy) || !admits(next.Prev()) {
+		if admitted != 262_144 || !admits(proxy) || !admits(next.Prev()) {
 			t.Errorf("admitted %d strangers, and then shut out a peer", admitted)
 		}
 	})

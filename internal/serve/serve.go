@@ -108,6 +108,20 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 	if err != nil {
 		return nil, nil, err
 	}
+	host, err := sipgohost.New(ua, gateway, hostOptions(cfg, log))
+	if err != nil {
+		return nil, nil, err
+	}
+	server, err := sipgo.NewServer(ua)
+	if err != nil {
+		return nil, nil, err
+	}
+	server.OnNoRoute(host.Wrap(nil))
+	sockets.serve(server, host, func(addr netip.Addr) bool { return host.Allows(addr) || gateway.HasNode(addr) }, traces, log)
+	return ua, host, nil
+}
+
+func hostOptions(cfg *settings.SIP, log *slog.Logger) sipgohost.Options {
 	opts := sipgohost.Options{
 		Listen: cfg.Listen, TLSPort: cfg.TLS.Port(), WSPort: cfg.WS.Port(), WSSPort: cfg.WSS.Port(),
 		Advertise: cfg.Advertise, Domain: cfg.Domain, Proxies: cfg.Proxies, Allow: cfg.Allow, Trusted: cfg.Trusted,
@@ -120,15 +134,5 @@ func startSIP(cfg *settings.SIP, sockets *sockets, gateway *plugin.Gateway, log 
 			return password, ok
 		}
 	}
-	host, err := sipgohost.New(ua, gateway, opts)
-	if err != nil {
-		return nil, nil, err
-	}
-	server, err := sipgo.NewServer(ua)
-	if err != nil {
-		return nil, nil, err
-	}
-	server.OnNoRoute(host.Wrap(nil))
-	sockets.serve(server, host, func(addr netip.Addr) bool { return host.Allows(addr) || gateway.HasNode(addr) }, traces, log)
-	return ua, host, nil
+	return opts
 }

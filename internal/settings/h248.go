@@ -47,17 +47,18 @@ func (h *H248) NoSCTP(err error) error {
 // readH248 reads the keys that a gateway and a controller share. The links must have been read.
 func (s *Settings) readH248(t *table) H248 {
 	const shortest = 10 * time.Millisecond
+	usual := transaction.Timers{}.WithDefaults()
 	h := H248{
 		section:   t,
 		Transport: optional(t, "transport", `"udp"`, OverUDP, oneOf(OverUDP, OverTCP, OverSCTP, OverM3UA)),
 		Encoding:  h248.Encoding(optional(t, "encoding", `"text"`, 0, position(int(h248.Text), "text", "compact", "binary"))),
 		MID:       optional(t, "mid", `"<mg1.example.net>:2944"`, "", h248.ParseMID),
 		Timers: transaction.Timers{
-			Retransmit:    optional(t, "retransmit", `"200ms"`, 0, atLeast(shortest)),
-			GiveUp:        optional(t, "give_up", `"20s"`, 0, atLeast(time.Second)),
-			Execution:     optional(t, "execution_time", `"1s"`, 0, atLeast(shortest)),
-			PeerExecution: optional(t, "peer_execution_time", `"1.5s"`, 0, atLeast(shortest)),
-			PendingLimit:  int(optional(t, "pending_limit", "6", 0, between(1, 100))),
+			Retransmit:    optional(t, "retransmit", `"200ms"`, usual.Retransmit, atLeast(shortest)),
+			GiveUp:        optional(t, "give_up", `"20s"`, usual.GiveUp, atLeast(time.Second)),
+			Execution:     optional(t, "execution_time", `"1s"`, usual.Execution, atLeast(shortest)),
+			PeerExecution: optional(t, "peer_execution_time", `"1.5s"`, usual.PeerExecution, atLeast(shortest)),
+			PendingLimit:  int(optional(t, "pending_limit", "6", int64(usual.PendingLimit), between(1, 100))),
 		}.WithDefaults(),
 	}
 	if h.Timers.Retransmit >= h.Timers.GiveUp {

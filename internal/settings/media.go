@@ -89,7 +89,7 @@ func readDigits(t *table) (signal bool) {
 // readInterfaces returns those of [media] if the section names none of its own.
 func (s *Settings) readInterfaces(t *table, addressKey, advertiseKey string) []Interface {
 	interfaces := slices.Clone(s.Media.Interfaces)
-	if addrs := list(t, addressKey, `"192.0.2.1"`, ownAddress); addrs != nil {
+	if addrs := oneOfEachFamily(t, addressKey, `"192.0.2.1"`); addrs != nil {
 		interfaces = nil
 		for _, addr := range addrs {
 			if interfaces = append(interfaces, Interface{Addr: addr}); !slices.Contains(s.Media.Engine.Addrs, addr) {
@@ -100,7 +100,7 @@ func (s *Settings) readInterfaces(t *table, addressKey, advertiseKey string) []I
 			t.fault(addressKey, fmt.Sprintf(`%s is empty; write, for example, %[1]s = "192.0.2.1"`, addressKey))
 		}
 	}
-	for _, public := range list(t, advertiseKey, `"198.51.100.1"`, ownAddress) {
+	for _, public := range oneOfEachFamily(t, advertiseKey, `"198.51.100.1"`) {
 		i := slices.IndexFunc(interfaces, func(i Interface) bool { return i.Addr.Is4() == public.Is4() })
 		if i < 0 {
 			t.fault(advertiseKey, fmt.Sprintf("%s stands for no address of its family; add one to %s", public, addressKey))
@@ -109,6 +109,22 @@ func (s *Settings) readInterfaces(t *table, addressKey, advertiseKey string) []I
 		interfaces[i].Advertise = public
 	}
 	return interfaces
+}
+
+// oneOfEachFamily refuses a second address of a family, which no call would be given.
+func oneOfEachFamily(t *table, key, example string) []netip.Addr {
+	first := map[int]netip.Addr{}
+	return list(t, key, example, func(s string) (netip.Addr, error) {
+		addr, err := ownAddress(s)
+		if err != nil {
+			return addr, err
+		}
+		if other, taken := first[addr.BitLen()]; taken {
+			return addr, fmt.Errorf("%s is of the same family as %s, and only one of each is used", addr, other)
+		}
+		first[addr.BitLen()] = addr
+		return addr, nil
+	})
 }
 
 func readCodecs(t *table, fallback []media.Codec) (codecs []media.Codec) {

@@ -11,7 +11,7 @@ import (
 )
 
 func withPassword(value string) string {
-	return strings.Replace(whole, "[media]", "password = "+value+"\n[media]", 1)
+	return strings.Replace(whole, "\n[media]", "user = \"gw\"\npassword = "+value+"\n[media]", 1)
 }
 
 const passwordRow = "number,endpoint,address,sip_password\n1,aaln/1@gw,,"

@@ -6,7 +6,12 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/tandemgw/tandem/ncs/digitmap"
 )
+
+// AnswerTimeout is how long an ordinary call may wait for its answer.
+const AnswerTimeout = 3 * time.Minute
 
 // Services is the [services] section.
 type Services struct {
@@ -73,7 +78,8 @@ var commands = [...]struct{ key, code string }{
 }
 
 func (s *Settings) readServices(t *table) {
-	services := Services{NoAnswer: optional(t, "no_answer", `"20s"`, 20*time.Second, atLeast(time.Second))}
+	services := Services{NoAnswer: optional(t, "no_answer", `"20s"`, 20*time.Second, ringingTime)}
+	plan, _ := digitmap.Parse(s.digitMap) // a bad one has had its fault
 	for c := HideNumber; int(c) < len(commands); c++ {
 		key, code := commands[c].key, StarCode{c, commands[c].code}
 		if code.Keys = optional(t, key, fmt.Sprintf("%q", cmp.Or(code.Keys, "*43")), code.Keys, orEmpty("", keys)); code.Keys == "" {
@@ -91,11 +97,25 @@ func (s *Settings) readServices(t *table) {
 				t.fault(key, fmt.Sprintf("%s cannot be told from the emergency number %s; write a code that starts with *", code.Keys, number))
 			}
 		}
+		for n := 1; n < len(code.Keys) && s.NCS != nil; n++ {
+			if start := code.Keys[:n]; plan.Match(start) == digitmap.Match { // the shortest match wins (J.162 6.1.5)
+				t.fault(key, fmt.Sprintf("the digit map ends a number at %s, so no line could dial %s; write another code as %s, or change [dialplan] digit_map", start, code.Keys, key))
+				break
+			}
+		}
 		services.Codes = append(services.Codes, code)
 	}
 	if s.NCS != nil {
 		s.NCS.Services = services
 	}
+}
+
+func ringingTime(s string) (time.Duration, error) {
+	d, err := atLeast(time.Second)(s)
+	if err == nil && d >= AnswerTimeout {
+		err = fmt.Errorf("a call that is not answered ends after %v, and so would never be forwarded", AnswerTimeout)
+	}
+	return d, err
 }
 
 // keys reads a short code.

@@ -43,7 +43,7 @@ func (s *Settings) readSIP(t *table) {
 		User:           optional(t, "user", `"gateway1"`, "", text),
 		Password:       t.secret("password"),
 		Refer:          optional(t, "refer", "false", true, flag),
-		SessionExpires: optional(t, "session_expires", `"30m"`, 0, atLeast(90*time.Second)),
+		SessionExpires: optional(t, "session_expires", `"30m"`, 30*time.Minute, atLeast(90*time.Second)),
 		Drain:          optional(t, "drain", `"30s"`, DefaultDrain, atLeast(0)),
 	}
 	if callers := t.section("callers"); callers != nil {
@@ -57,6 +57,11 @@ func (s *Settings) readSIP(t *table) {
 	}
 	if (t.has("tls") || t.has("wss")) && (!t.has("certificate") || !t.has("key")) {
 		t.fault("tls", `TLS needs a certificate; add, for example, certificate = "cert.pem" and key = "key.pem"`)
+	} else if t.has("certificate") != t.has("key") {
+		t.fault("certificate", `a client certificate needs both files; write, for example, certificate = "cert.pem" and key = "key.pem"`)
+	}
+	if t.has("password") && !t.has("user") {
+		t.fault("password", `a password needs its user; add, for example, user = "gateway1"`)
 	}
 	s.SIP = sip
 }

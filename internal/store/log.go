@@ -63,11 +63,19 @@ func (l *Log[T]) Put(key string, v T) {
 
 // Trim has the entries below a key removed, and the lowest of any beyond the most to keep.
 func (l *Log[T]) Trim(oldest string, most int) {
-	if s := l.table.store; l.memory == nil {
-		s.mu.Lock()
+	s := l.table.store
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if l.memory == nil {
 		s.limits[l.table.bucket] = limit{oldest, most}
-		s.mu.Unlock()
 		rouse(s.commitDue)
+		return
+	}
+	kept := s.queue[l.table.bucket]
+	for _, key := range slices.Sorted(maps.Keys(kept)) {
+		if key < oldest || len(kept) > most {
+			delete(kept, key)
+		}
 	}
 }
 

@@ -59,3 +59,23 @@ func TestLogWithNoStoreKeepsTheLatest(t *testing.T) {
 	}
 	holds(t, l, "", "z", 4000, 5000)
 }
+
+func TestALogInMemoryIsTrimmedToo(t *testing.T) {
+	l := NewLog[int](nil, "calls")
+	for n := range 9 {
+		l.Put(fmt.Sprint(n), n)
+	}
+	for _, c := range []struct {
+		limit
+		want string
+	}{{limit{"4", 100}, "87654"}, {limit{"", 2}, "87"}} {
+		l.Trim(c.oldest, c.most)
+		var got string
+		for n := range l.Descend("", "9") {
+			got += fmt.Sprint(n)
+		}
+		if got != c.want {
+			t.Errorf("%+v left %s, want %s", c.limit, got, c.want)
+		}
+	}
+}

@@ -39,3 +39,20 @@ func TestLongestDatagram(t *testing.T) {
 		r.Proxy.Never("180", time.Second)
 	})
 }
+
+func TestAnInviteMakesSixteenEarlyDialogs(t *testing.T) {
+	run(t, func(r *rig.Rig) {
+		d := placed(r)
+		for range 16 {
+			fork := d.Fork()
+			fork.Respond(180, "", "Require: 100rel", "RSeq: 1")
+			fork.OK("PRACK")
+		}
+		surplus := d.Fork()
+		surplus.Respond(180, "", "Require: 100rel", "RSeq: 1")
+		r.Proxy.Never("PRACK", time.Second)
+		surplus.Respond(200, rig.SDP("0")) // an answer is taken all the same
+		surplus.Want("ACK")
+		surplus.Bye()
+	})
+}

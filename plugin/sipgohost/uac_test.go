@@ -3,6 +3,8 @@ package sipgohost_test
 import (
 	"context"
 	"crypto/md5"
+	"crypto/sha256"
+	"crypto/sha512"
 	"fmt"
 	"net"
 	"net/netip"
@@ -171,6 +173,27 @@ func TestDigestAsClient(t *testing.T) {
 		placed(r).Respond(407, "", "Proxy-"+challenge)
 		r.Proxy.Called("INVITE").Respond(407, "", "Proxy-"+challenge)
 		plays(r, ncs.ReorderTone)
+	})
+}
+
+func TestDigestsOfRFC8760(t *testing.T) {
+	for algorithm, sum := range map[string]func([]byte) [32]byte{"SHA-256": sha256.Sum256, "SHA-512-256": sha512.Sum512_256} {
+		runWith(t, func(o *sipgohost.Options) { o.Credentials = sipgohost.Credentials{User: "gw", Password: "secret"} }, func(r *rig.Rig) {
+			placed(r).Respond(401, "", "WWW-"+challenge+", algorithm="+algorithm, "WWW-"+challenge)
+			d := r.Proxy.Called("INVITE")
+			hash := func(parts ...string) string { return fmt.Sprintf("%x", sum([]byte(strings.Join(parts, ":")))) }
+			h, uri := d.Request.Header("Authorization"), strings.Fields(d.Request.Start)[1]
+			d.Request.Has(hash(hash("gw", "example.net", "secret"), "n1", field(h, "nc"), field(h, "cnonce"), "auth", hash("INVITE", uri)))
+			d.Respond(486, "")
+		})
+	}
+}
+
+func TestDomainAndSessionInterval(t *testing.T) {
+	runWith(t, func(o *sipgohost.Options) { o.Domain, o.SessionExpires = "example.org", 5*time.Minute }, func(r *rig.Rig) {
+		d := placed(r)
+		d.Request.Has("INVITE sip:"+outside+"@example.org ", "<sip:"+rig.Line1+"@example.org>", "Session-Expires: 300\r\n")
+		d.Respond(486, "")
 	})
 }
 

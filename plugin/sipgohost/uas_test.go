@@ -363,3 +363,15 @@ func TestLongRinging(t *testing.T) {
 		}
 	})
 }
+
+func TestATelURIReachesItsNumber(t *testing.T) {
+	for _, uri := range []string{"tel:+44-20-7946-0000", "tel:7946-0000;phone-context=+44-20"} {
+		run(t, func(r *rig.Rig) {
+			d := r.Proxy.Call(uri, rig.SDP("0"))
+			call := r.Incoming(0)
+			rig.Equal(r, "the called number", func() string { return call.Status().To }, rig.London)
+			call.Release(17)
+			d.Want("486")
+		})
+	}
+}

@@ -9,12 +9,13 @@ import (
 	"github.com/tandemgw/tandem/internal/bridge/anchor"
 	"github.com/tandemgw/tandem/internal/loop"
 	"github.com/tandemgw/tandem/internal/media"
+	"github.com/tandemgw/tandem/internal/settings"
 	"github.com/tandemgw/tandem/plugin"
 )
 
 const (
 	// answerTimeout bounds every wait before the answer, on either leg, but for an emergency call's.
-	answerTimeout = 3 * time.Minute
+	answerTimeout = settings.AnswerTimeout
 	// routeTimeout is how long an emergency call waits for a sign of life before it tries its next route.
 	routeTimeout = 8 * time.Second
 )
