@@ -137,6 +137,22 @@ func TestSIPCallsATrunk(t *testing.T) {
 	})
 }
 
+func TestAForwardedCallKeepsItsCategory(t *testing.T) {
+	for _, category := range []bicc.Category{bicc.Ordinary, bicc.Priority} {
+		withRawTrunk(t, subscribe("number=12025550143", "forward_always=4930123456"), func(x rawTrunk) {
+			x.send(vector("ff-1-iam", "\x48\x00\x0a", "\x48\x00"+string(rune(category))))
+			x.want(bicc.APM)
+			x.send(vector("ff-4-cot"))
+			if got := x.want(bicc.IAM).Indicators().Category; got != category {
+				x.Errorf("category %d has become %d", category, got)
+			}
+			x.send(vector("ff-7-rel"))
+			x.want(bicc.RLC)
+			x.released(16)
+		})
+	}
+}
+
 func TestATrunkCallsSIP(t *testing.T) {
 	withRawTrunk(t, rig.Options{}, func(x rawTrunk) {
 		x.send(vector("ff-1-iam"))

@@ -124,7 +124,8 @@ func (g *leg) forward(reason plugin.DiversionReason) bool {
 	}
 	// The line pays for the new call, which may therefore leave the way that the first came in.
 	g.side.Forward(call.Request{
-		From: r.From, To: to, Diversions: diversions, AlertInfo: r.AlertInfo, Hops: r.Hops, Account: l.Account, Origin: l, ViaHost: l.ViaHost,
+		From: r.From, To: to, Diversions: diversions, AlertInfo: r.AlertInfo, Hops: r.Hops, Priority: r.Priority,
+		Account: l.Account, Origin: l, ViaHost: l.ViaHost,
 	})
 	g.Released(plugin.CauseRedirected)
 	return true
