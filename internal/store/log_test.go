@@ -71,7 +71,10 @@ func TestALogInMemoryIsTrimmedToo(t *testing.T) {
 	}{{limit{"4", 100}, "87654"}, {limit{"", 2}, "87"}} {
 		l.Trim(c.oldest, c.most)
 		var got string
-		for n := range l.Descend("", "9") {
+		for n, err := range l.Descend("", "9") {
+			if err != nil {
+				t.Fatal(err)
+			}
 			got += fmt.Sprint(n)
 		}
 		if got != c.want {

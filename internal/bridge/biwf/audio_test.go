@@ -134,10 +134,18 @@ func TestDigits(t *testing.T) {
 		for from, to := range map[*end]*end{a: z, x: y} {
 			to.modify("E=2{dd/etd{tl=*}}")
 			from.modify("SG{dg/pt{tl=[d1,do]}}")
-			from.modify("SG{dg/d9{DR=20}}")
-			for _, key := range []byte("1#9") {
-				if got := to.reports(cbc.KeyUp); got.Key != key || key == '9' && got.Duration < 150*time.Millisecond {
+			for _, key := range []byte("1#") {
+				if got := to.reports(cbc.KeyUp); got.Key != key {
 					b.Errorf("got %+v, want %c", got, key)
+				}
+			}
+			// A stall of the machine can cut a key short, but cannot make it longer than the usual 100 ms.
+			for tries := 1; ; tries++ {
+				from.modify("SG{dg/d9{DR=20}}")
+				if got := to.reports(cbc.KeyUp); got.Key == '9' && got.Duration >= 150*time.Millisecond {
+					break
+				} else if tries == 5 {
+					b.Fatalf("got %+v, want a 9 of 200 ms", got)
 				}
 			}
 		}
