@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
+	"github.com/zaf/g711"
 
 	"github.com/tandemgw/tandem/bicc"
 	"github.com/tandemgw/tandem/bicc/bctp"
@@ -116,19 +117,8 @@ func TestAMRCrossesNbUP(t *testing.T) {
 // A law gives the sample that a G.711 octet stands for.
 type law func(octet byte) float64
 
-func expandALaw(octet byte) float64 {
-	octet ^= 0x55
-	size := int(octet&15)<<4 + 8
-	if segment := octet >> 4 & 7; segment > 0 {
-		size = (size + 256) << (segment - 1)
-	}
-	return float64(size * (2*int(octet>>7) - 1))
-}
-
-func expandMuLaw(octet byte) float64 {
-	size := (int(^octet&15)<<3+132)<<(^octet>>4&7) - 132
-	return float64(size * (2*int(octet>>7) - 1))
-}
+func expandALaw(octet byte) float64  { return float64(g711.DecodeAlawFrame(octet)) }
+func expandMuLaw(octet byte) float64 { return float64(g711.DecodeUlawFrame(octet)) }
 
 // toneLength is 100 ms.
 const toneLength = 800
